@@ -1,0 +1,173 @@
+// SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+/* The protocol core: router side, host side and snooping for every VLAN and both families.
+ * It does no I/O and reads no clock. Messages and the time go in; the callbacks and the next
+ * deadline come out. A callback may use core/inspect.h, and nothing in this header.
+ *
+ * A "domain" is one family in one VLAN, with its own querier, router ports and decision to filter.
+ */
+#pragma once
+
+#include "base/filter.h"
+#include "base/sets.h"
+#include "policy/policy.h"
+#include "wire/message.h"
+
+#define MAC_SIZE 6
+/* Sources in one request to the host side. */
+#define CORE_JOIN_MAX_SOURCES 4096
+
+struct core;
+struct core_group;
+
+enum flood_cause {
+    FLOOD_NONE,       /* filtering */
+    FLOOD_NO_QUERIER, /* nobody queries, so memberships would run out */
+    FLOOD_LEARNING,   /* hosts are still answering the first query */
+    FLOOD_TOPOLOGY,   /* hosts are still answering after a spanning-tree change */
+};
+
+enum querier_role {
+    ROLE_NONE, /* no querier known: listening, waiting to take over, or off */
+    ROLE_SELF,
+    ROLE_OTHER,
+};
+
+enum report_path {
+    REPORTS_FLOOD, /* no querier is known, so a router may be behind any port */
+    REPORTS_ROUTERS,
+    REPORTS_PROXIED, /* hosts' reports stop at the switch */
+};
+
+struct querier_state {
+    enum querier_role role;
+    struct addr address;
+    unsigned port; /* ROLE_OTHER: where its queries arrive */
+    unsigned version;
+    unsigned robustness;
+    msec_t query_interval;
+    msec_t response_interval;
+    /* ROLE_OTHER: when it counts as gone. Otherwise our next General Query, or MSEC_NEVER. */
+    msec_t deadline;
+};
+
+struct domain_state {
+    unsigned vlan;
+    enum family family;
+    enum flood_cause flood;
+    enum report_path reports;
+    struct querier_state querier;
+    struct port_set routers; /* learned and configured */
+};
+
+enum core_event_kind {
+    EVENT_JOIN,    /* a port begins to want a group */
+    EVENT_CHANGE,  /* it wants other sources than before */
+    EVENT_LEAVE,   /* it stops, after a leave or with the port */
+    EVENT_EXPIRE,  /* it stops because nobody answered */
+    EVENT_DISCARD, /* a message or a record was set aside, wholly or in part */
+    EVENT_QUERIER, /* another querier, or none: see `address` and `version` */
+    EVENT_ROUTER_ADDED,
+    EVENT_ROUTER_REMOVED,
+    EVENT_FILTERING,
+    EVENT_FLOODING,
+    EVENT_OLDER_QUERIER, /* a General Query of `version`, older than querier.version */
+    EVENT_NEWER_QUERIER, /* one that is newer than querier.version */
+    EVENT_OLDER_HOST,    /* a group fell back to compatibility mode `version` */
+    EVENT_NO_ADDRESS,    /* we began to query from 0.0.0.0 */
+};
+
+struct core_event {
+    enum core_event_kind kind;
+    unsigned vlan;
+    enum family family;
+    unsigned port;               /* PORT_COUNT when it concerns no port */
+    const struct addr *group;    /* or NULL */
+    const struct addr *address;  /* the reporter, querier or router; or NULL */
+    const struct filter *filter; /* JOIN, CHANGE */
+    enum discard reason;         /* DISCARD */
+    unsigned rule_line;          /* DISCARD_JOIN_DENIED */
+    enum flood_cause flood;      /* FLOODING */
+    unsigned version;
+};
+
+/* What a port wants of a group, static members included, went from `before` to `after`. */
+struct filter_change {
+    unsigned vlan;
+    unsigned port;
+    const struct addr *address;
+    const struct core_group *group; /* already holds `after`; valid even if that emptied it */
+    struct filter before;
+    struct filter after;
+};
+
+/* Any callback may be NULL. */
+struct core_callbacks {
+    void (*filter_changed)(void *context, const struct filter_change *change);
+    /* Any field changed, deadlines included. A domain that is removed floods. */
+    void (*domain_changed)(void *context, const struct domain_state *domain);
+    /* The owner leaves out ports that are not in the VLAN, and encodes the message. */
+    void (*send)(void *context, unsigned vlan, const struct port_set *ports,
+                 const struct message *message);
+    void (*event)(void *context, const struct core_event *event);
+    /* Our own address in a domain; false if there is none. querier.address overrides it. */
+    bool (*own_address)(void *context, unsigned vlan, enum family family, struct addr *address);
+    /* For require-local-source: whether an IPv4 address is in a subnet of the VLAN. */
+    bool (*is_local_source)(void *context, unsigned vlan, const struct addr *address);
+};
+
+struct core_port_config {
+    struct port_policy policy;
+    unsigned default_vlan; /* for static members, and on PORT_LOCAL for joins */
+    unsigned mtu;
+    bool forwarding;       /* a port that stops forwarding loses what was learned on it */
+    bool wants_everything; /* a router port by the system's word, such as a local routing daemon */
+};
+
+/* `policy` must outlive its use: until core_free, or until it and every port's policy are
+ * replaced. `seed` starts the random delays and the hash tables. */
+struct core *core_new(const struct policy *policy, const struct core_callbacks *callbacks,
+                      void *context, uint64_t seed);
+void core_free(struct core *core);
+/* Keeps all memberships. Follow it with core_set_port for every port, then free the old one. */
+void core_set_policy(struct core *core, msec_t now, const struct policy *policy);
+/* Breaks the tie between two queriers without an address. */
+void core_set_mac(struct core *core, const uint8_t mac[MAC_SIZE]);
+
+/* Adds or updates a port. One that starts forwarding is queried at once. 0 or -ENOMEM. */
+int core_set_port(struct core *core, msec_t now, unsigned port,
+                  const struct core_port_config *config);
+void core_remove_port(struct core *core, msec_t now, unsigned port);
+
+/* A VLAN is made by its first message, static member or join, and ends when it has long held
+ * nothing. A kept one is made at once and stays. 0 or -ENOMEM. */
+int core_keep_vlan(struct core *core, msec_t now, unsigned vlan, bool keep);
+/* The port left the VLAN or stopped forwarding in it: forgets what was learned there. */
+void core_flush_port_vlan(struct core *core, msec_t now, unsigned port, unsigned vlan);
+
+#define CORE_ALL_VLANS UINT_MAX
+/* Asks the ports for their state with a short response time, without disturbing an election.
+ * Requests that follow each other closely are merged. Does nothing with querier.mode off while
+ * no querier is known. */
+void core_refresh(struct core *core, msec_t now, unsigned vlan, const struct port_set *ports);
+/* Floods, and asks every port again. */
+void core_topology_change(struct core *core, msec_t now);
+
+void core_receive(struct core *core, msec_t now, unsigned vlan, unsigned port,
+                  const uint8_t sender_mac[MAC_SIZE], const struct message *message);
+
+/* Runs the timers that are due, but no more than about a millisecond's worth of them: the next
+ * deadline is then still in the past. */
+void core_advance(struct core *core, msec_t now);
+msec_t core_next_deadline(const struct core *core); /* MSEC_NEVER if none */
+
+/* `mcsnoop join` and `leave`: an empty filter leaves. `vlan` may be POLICY_DEFAULT_VLAN.
+ * Returns 0, -E2BIG past CORE_JOIN_MAX_SOURCES, -ENOENT for leaving what was not joined this way,
+ * -EINVAL for an any-source join in the SSM range that ssm.map does not cover, or -ENOMEM. */
+int core_join(struct core *core, msec_t now, unsigned vlan, const struct addr *group,
+              const struct filter *filter);
+
+/* Taking over from an earlier agent, after the ports are set: domains first, then memberships.
+ * Both run for a full interval from now, and nothing is withdrawn upstream. */
+int core_adopt_domain(struct core *core, msec_t now, const struct domain_state *domain);
+int core_adopt_membership(struct core *core, msec_t now, unsigned vlan, unsigned port,
+                          const struct addr *group, const struct filter *filter);
