@@ -1,0 +1,139 @@
+# SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+"""The network of one test."""
+
+import contextlib
+import itertools
+import tempfile
+from pathlib import Path
+
+from .agent import Agent
+from .host import Host
+from .namespace import Namespace
+from .waiting import wait_for
+
+
+class Lab:
+    def __init__(self):
+        self.hosts, self.agents = [], []
+        self._cleanup = contextlib.ExitStack()
+        self._numbers = itertools.count(10)
+        self._last_logs = None
+        # Not pytest's own directory, whose path is too long for a socket.
+        self.directory = Path(self.enter(tempfile.TemporaryDirectory(prefix="mcsnoop-")))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._last_logs = self.logs()
+        self._cleanup.close()
+
+    def enter(self, context):
+        return self._cleanup.enter_context(context)
+
+    def own(self, thing):
+        """Closes it at the end of the test."""
+        self._cleanup.callback(thing.close)
+        return thing
+
+    def next_number(self):
+        return next(self._numbers)
+
+    def namespace(self):
+        return self.own(Namespace())
+
+    def switch(self, options="", name="br0"):
+        """`options` follow `ip link add type bridge`."""
+        return Switch(self, name, options)
+
+    def veth(self, namespace, name, peer_namespace, peer_name, mtu=1500):
+        # The kernel delays the carrier of a veth by up to a second if both ends have one index.
+        index = 2000 * self.next_number()
+        namespace.ip(f"link add name {name} index {index} mtu {mtu} type veth peer name "
+                     f"{peer_name} index {index + 1000} mtu {mtu} netns {peer_namespace.path}")
+
+    def connect(self, switch, port, other, other_port):
+        """A cable between two switches."""
+        self.veth(switch.namespace, port, other.namespace, other_port)
+        switch.add_port(port)
+        other.add_port(other_port)
+        switch.await_state(port)
+        other.await_state(other_port)
+
+    def assert_agents_behaved(self):
+        for agent in self.agents:
+            agent.assert_alive()
+
+    def logs(self):
+        """(title, text) for each agent."""
+        if self._last_logs is not None:
+            return self._last_logs
+        return [(f"log of {agent.directory.name} on {agent.interface}", agent.log()[-6000:])
+                for agent in self.agents]
+
+
+class Switch:
+    """A bridge in a namespace of its own. Its devices send nothing unless `local` is called."""
+
+    def __init__(self, lab, name, options):
+        self.lab, self.name, self.namespace = lab, name, lab.namespace()
+        self.namespace.sysctl({"ipv6/conf/default/disable_ipv6": 1})
+        self.ip = self.namespace.ip
+        self.ip(f"link add name {name} address 02:00:00:01:00:{lab.next_number() % 256:02x} "
+                f"type bridge {options}", f"link set dev {name} up", "link set dev lo up")
+
+    def add_port(self, port):
+        self.ip(f"link set dev {port} master {self.name} up")
+
+    def set_port(self, port, options):
+        """`options` are those of `bridge link set`, such as "isolated on"."""
+        self.namespace.run(f"bridge link set dev {port} {options}")
+
+    def set_bridge(self, options):
+        self.ip(f"link set dev {self.name} type bridge {options}")
+
+    def settings(self):
+        return self.namespace.link(self.name)["linkinfo"]["info_data"]
+
+    def await_state(self, port, state="forwarding"):
+        wait_for(lambda: self.namespace.link(port)["linkinfo"]["info_slave_data"]["state"] == state,
+                 f"port {port} to be {state}")
+
+    def host(self, name, version=3, mtu=1500):
+        """A host behind a new veth port of the same name."""
+        namespace = self.lab.namespace()
+        self.lab.veth(self.namespace, name, namespace, "eth0", mtu)
+        self.add_port(name)
+        host = Host(self.lab, name, namespace, version=version)
+        self.await_state(name)
+        return host
+
+    def hosts(self, *names, **options):
+        return [self.host(name, **options) for name in names]
+
+    def local(self, version=3):
+        """The bridge device as a host."""
+        return Host(self.lab, self.name, self.namespace, self.name, version)
+
+    def agent(self, policy=None):
+        """Not yet started."""
+        return Agent(self.lab, self.namespace, self.name, policy)
+
+    def run(self, policy=None):
+        """An agent that filters both families. The policy must leave it a querier."""
+        return self.agent(policy).start().await_filtering()
+
+    def snoop_in_kernel(self, querier=True, query_interval=2):
+        """The kernel's own snooping, in IGMPv3 and MLDv2. Times here are in 1/100 s."""
+        self.set_bridge(
+            f"mcast_snooping 1 mcast_igmp_version 3 mcast_mld_version 2 "
+            f"mcast_query_interval {query_interval * 100} mcast_query_response_interval 30 "
+            f"mcast_startup_query_interval 50 mcast_last_member_interval 20 "
+            f"mcast_membership_interval {query_interval * 200 + 60} "
+            f"mcast_querier_interval {query_interval * 200 + 15}")
+        self.set_bridge(f"mcast_querier {int(querier)}")
+
+    def mdb(self):
+        """The kernel's own table."""
+        tables = self.namespace.json("bridge -json -details mdb show")
+        return [entry for table in tables for entry in table["mdb"]]
