@@ -7,8 +7,6 @@ import signal
 import subprocess
 from pathlib import Path
 
-import yaml
-
 from .family import IPV4, IPV6
 from .namespace import bpffs
 from .waiting import PATIENCE, TIMEOUT, wait_for
@@ -55,6 +53,7 @@ class Agent:
 
     def write_policy(self, policy):
         if not isinstance(policy, str):
+            import yaml  # Here, so that the demo does without it.
             policy = yaml.safe_dump(_merged(QUICK_POLICY, policy or {}), sort_keys=False)
         self.policy_path.write_text(policy)
 

@@ -4,8 +4,7 @@
 import contextlib
 import functools
 import shutil
-
-import pytest
+import unittest
 
 from .namespace import Namespace
 
@@ -42,4 +41,4 @@ def available(feature):
 def require(*features):
     for feature in features:
         if not available(feature):
-            pytest.skip(f"this machine lacks {feature}")
+            raise unittest.SkipTest(f"this machine lacks {feature}")
