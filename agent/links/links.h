@@ -51,16 +51,18 @@ struct link_bridge {
     msec_t ageing_time;
 };
 
-/* The model is already up to date when a callback runs. */
+/* The model is already up to date when a callback runs. A callback may call any function here but
+ * links_poll and links_close. Keep no pointer to a port past the current turn of the event loop. */
 struct links_callbacks {
     /* `before` is NULL for a new port and `after` for one that left. A number or an index that is
      * reused is reported as leaving, then new. */
     void (*port_changed)(void *context, const struct link_port *before,
                          const struct link_port *after);
+    /* Also when only the addresses of the bridge, or of a VLAN device on it, changed. */
     void (*bridge_changed)(void *context, const struct link_bridge *before);
     void (*topology_changed)(void *context);
     void (*bridge_gone)(void *context); /* deleted, moved away, or a plain interface enslaved */
-    /* TC filters or qdiscs changed on the port or the bridge device. */
+    /* TC filters or qdiscs changed on the port or the bridge device, or may have in an overrun. */
     void (*filters_changed)(void *context, unsigned port);
 };
 
