@@ -12,6 +12,9 @@
 /* A static member or a join that names no VLAN is in its port's untagged one. */
 #define POLICY_DEFAULT_VLAN UINT_MAX
 
+/* Values of the scope field of an IPv6 group. */
+#define SCOPE_COUNT 16U
+
 enum querier_mode {
     QUERIER_AUTO,
     QUERIER_ON,
@@ -120,12 +123,14 @@ struct policy {
     struct prefix *ssm_ranges; /* ff3x::/32 is held as one prefix per scope */
     size_t ssm_mapping_count;
     struct ssm_mapping *ssm_mappings;
+    const struct rule_list *ssm_mapping_index; /* rule N stands for mapping N */
     size_t join_count;
     struct policy_join *joins;
     struct datapath_policy datapath;
     char metrics_listen[64]; /* ADDRESS:PORT or [ADDRESS]:PORT; empty when off */
     size_t port_entry_count;
     struct port_entry *port_entries;
+    size_t rule_count;          /* a list that aliases share counts once */
     struct policy_arena *arena; /* owns everything above */
 };
 

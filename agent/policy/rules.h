@@ -19,6 +19,13 @@ struct rule_list {
     const struct rule_index *index; /* keeps the look-ups below independent of the count */
 };
 
+struct policy_arena;
+
+/* Indexes `rules`, which must outlive the list. `covered_by` has a place for each rule, and gets an
+ * earlier rule that leaves it nothing to match, or NULL. Returns NULL when out of memory. */
+const struct rule_list *rules_compile(struct policy_arena *arena, const struct rule *rules,
+                                      size_t count, const struct rule **covered_by);
+
 /* The deciding rule, or NULL, which allows. A link-scope group is matched only by rules whose
  * group prefix lies inside the link scope. `list` may be NULL. */
 const struct rule *rules_match(const struct rule_list *list, const struct addr *source,
@@ -34,6 +41,7 @@ const struct rule *rules_deny_group(const struct rule_list *list, const struct a
  * met on the way, the earliest in the list decides. A miss ends the walk.
  */
 #define RULE_ROOT_NODES 4
+#define RULE_TRIE_ENTRIES_PER_RULE 3
 
 struct rule_trie_entry {
     unsigned node;

@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+/* What to say about a key that is not known: the nearest one, where it belongs, or all of them. */
+#include <ctype.h>
+#include <sys/param.h>
+
+#include "policy/reader.h"
+
+#define LONGEST_KEY 40
+
+static void add_choice(struct choices *choices, const char *word, bool is_last,
+                       const char *conjunction)
+{
+    size_t used = strlen(choices->text);
+
+    snprintf(choices->text + used, sizeof(choices->text) - used, "%s%s",
+             used == 0 ? ""
+             : is_last ? conjunction
+                       : ", ",
+             word);
+}
+
+struct choices choices_of_words(const char *const *words)
+{
+    struct choices choices = {""};
+
+    for (; *words; words++)
+        add_choice(&choices, *words, !words[1], " or ");
+    return choices;
+}
+
+struct choices choices_of_keys(const struct key *keys)
+{
+    struct choices choices = {""};
+
+    for (; keys->name; keys++)
+        add_choice(&choices, keys->name, !keys[1].name, " and ");
+    return choices;
+}
+
+static char folded(char character)
+{
+    return character == '_' || character == ' ' ? '-' : (char)tolower((unsigned char)character);
+}
+
+/* Edits from one to the other, with a swap of neighbours as one. */
+static size_t distance(const char *text, const char *word)
+{
+    size_t rows = strlen(text), columns = strlen(word);
+    size_t cost[LONGEST_KEY + 1][LONGEST_KEY + 1];
+
+    if (rows > LONGEST_KEY || columns > LONGEST_KEY)
+        return SIZE_MAX;
+    for (size_t i = 0; i <= rows; i++) {
+        for (size_t j = 0; j <= columns; j++) {
+            if (i == 0 || j == 0) {
+                cost[i][j] = i + j;
+                continue;
+            }
+            cost[i][j] = MIN(MIN(cost[i - 1][j], cost[i][j - 1]) + 1,
+                             cost[i - 1][j - 1] + (folded(text[i - 1]) != word[j - 1]));
+            if (i > 1 && j > 1 && folded(text[i - 1]) == word[j - 2] &&
+                folded(text[i - 2]) == word[j - 1])
+                cost[i][j] = MIN(cost[i][j], cost[i - 2][j - 2] + 1);
+        }
+    }
+    return cost[rows][columns];
+}
+
+static const struct key *nearest_key(const struct key *keys, const char *text)
+{
+    const struct key *nearest = NULL;
+    size_t least = SIZE_MAX;
+
+    for (; keys->name; keys++) {
+        size_t edits = distance(text, keys->name);
+
+        if (edits < least && edits <= (strlen(keys->name) + 2) / 3) {
+            nearest = keys;
+            least = edits;
+        }
+    }
+    return nearest;
+}
+
+static bool has_key(const struct key *keys, const char *text)
+{
+    for (; keys && keys->name; keys++)
+        if (word_equal(text, keys->name))
+            return true;
+    return false;
+}
+
+static const struct key *section_with(const struct key *keys, const char *text)
+{
+    for (; keys->name; keys++)
+        if (has_key(keys->keys, text))
+            return keys;
+    return NULL;
+}
+
+void report_unknown_key(struct reader *reader, const struct key *section, const struct node *name)
+{
+    const struct key *nearest = nearest_key(section->keys, name->text);
+    const struct key *home = section_with(section->keys, name->text);
+    struct quoted shown = quote(name->text);
+
+    if (!home && !nearest)
+        home = section_with(reader->top_keys, name->text);
+    if (has_key(reader->top_keys, name->text))
+        reader_error(reader, name, "unknown key %s in %s, it belongs at the top level", shown.text,
+                     section->name);
+    else if (home)
+        reader_error(reader, name, "unknown key %s in %s, it belongs under '%s'", shown.text,
+                     section->name, home->name);
+    else if (strchr(name->text, ':'))
+        reader_error(reader, name, "unknown key %s in %s, write 'key: value' with the space",
+                     shown.text, section->name);
+    else if (nearest)
+        reader_error(reader, name, "unknown key %s in %s, did you mean '%s'?", shown.text,
+                     section->name, nearest->name);
+    else
+        reader_error(reader, name, "unknown key %s in %s, the keys here are %s", shown.text,
+                     section->name, choices_of_keys(section->keys).text);
+}
