@@ -1,6 +1,170 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-#include <linux/bpf.h>
+/* The three programs. "Ingress" is the way into the bridge and "egress" the way out, so on the
+ * bridge device itself each sits on the opposite TC hook.
+ *
+ * The larger steps are global functions, which the verifier checks once and on their own. It takes
+ * their pointer arguments to be possibly NULL, hence the tests that no caller can fail. */
 
-#include <bpf/bpf_helpers.h>
+#include "fast_path.h"
+#include "snoop.h"
+#include "traffic.h"
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
+
+SEC("xdp.frags")
+int mcsnoop_xdp(struct xdp_md *context)
+{
+    struct frame frame = frame_from_xdp(context);
+    struct port_entry *port;
+
+    if (is_plainly_other(&frame))
+        return XDP_PASS;
+
+    struct packet packet = {};
+
+    if (classify(&frame, &packet) < PACKET_REPORT)
+        return XDP_PASS;
+    port = port_by_ifindex(context->ingress_ifindex);
+    if (!port || port->parse_in_tc)
+        return XDP_PASS;
+    return snoop_in_xdp(context, &packet, port) ? XDP_PASS : XDP_DROP;
+}
+
+/* Returns whether the packet concerns us. */
+__noinline int classify_skb(struct __sk_buff *skb, struct packet *packet)
+{
+    struct frame frame = frame_from_skb(skb);
+
+    return packet && classify(&frame, packet) != PACKET_OTHER;
+}
+
+static __always_inline bool is_from_agent(struct __sk_buff *skb, const struct bridge_state *bridge)
+{
+    return bridge->agent_cookie && bpf_get_socket_cookie(skb) == bridge->agent_cookie;
+}
+
+static __always_inline int discard(const struct port_entry *port, enum discard reason)
+{
+    count_discard(port->number, reason);
+    return TC_ACT_SHOT;
+}
+
+SEC("tc")
+int mcsnoop_ingress(struct __sk_buff *skb)
+{
+    struct frame frame = frame_from_skb(skb);
+    const struct bridge_state *bridge;
+    struct port_entry *port;
+    enum discard reason;
+
+    if (is_plainly_other(&frame))
+        return TC_CONTINUE;
+
+    struct packet packet = {};
+
+    if (!classify_skb(skb, &packet))
+        return TC_CONTINUE;
+    bridge = entry_at(&state, 0);
+    port = port_by_ifindex(skb->ifindex);
+    if (!bridge || !port)
+        return TC_CONTINUE;
+    packet.vlan = vlan_on_port(bridge, port, &packet);
+
+    if (packet.kind >= PACKET_REPORT) {
+        /* What the agent sends on the bridge device is meant for the local stack alone. */
+        if (port->number == PORT_LOCAL && is_from_agent(skb, bridge)) {
+            skb->tc_index = MARK_DECIDED;
+            return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
+        }
+        if (!port->parse_in_tc)
+            place_message(&packet, port);
+        else if (!snoop_in_tc(skb, &packet, port))
+            return TC_ACT_SHOT;
+    }
+    if (belongs_to_vlan_device(port, &packet))
+        return TC_CONTINUE;
+    if (bridge->vlan_aware)
+        skb->tc_index = MARK_VLAN | packet.vlan;
+    else if (is_our_mark(skb->tc_index))
+        skb->tc_index = 0;
+
+    if (packet.kind == PACKET_DATA)
+        count_traffic(&packet, port->number, skb->len);
+    reason = check_rules(&packet, port->send_rules, DISCARD_SEND_DENIED);
+    if (reason != DISCARD_NONE)
+        return discard(port, reason);
+    return packet.kind == PACKET_DATA ? try_fast_path(skb, bridge, port, &packet) : TC_CONTINUE;
+}
+
+/* On a plain interface, egress is the only hook that sees what the machine itself sends. */
+static __always_inline void note_local_packet(struct __sk_buff *skb,
+                                              const struct bridge_state *bridge,
+                                              const struct packet *packet)
+{
+    if (packet->kind == PACKET_DATA)
+        count_traffic(packet, PORT_LOCAL, skb->len);
+    else if (packet->kind == PACKET_QUERY && !is_from_agent(skb, bridge))
+        snoop_in_tc(skb, packet, entry_at(&ports, PORT_LOCAL));
+}
+
+static __always_inline enum discard check_membership(struct __sk_buff *skb,
+                                                     const struct bridge_state *bridge,
+                                                     const struct packet *packet, __u32 port)
+{
+    const struct vlan_entry *vlan = entry_at(&vlans, packet->vlan);
+    const struct domain_entry *domain;
+    struct bank receivers;
+
+    if (!vlan)
+        return DISCARD_NONE;
+    domain = domain_of(vlan, packet);
+    if (packet->kind == PACKET_REPORT && bridge->is_bridge &&
+        !report_may_leave(bridge, domain, port, packet->now) && !is_from_agent(skb, bridge))
+        return DISCARD_REPORT_WITHHELD;
+    if (packet->kind != PACKET_DATA || !is_filtered(bridge, domain, packet))
+        return DISCARD_NONE;
+    find_receivers(packet, domain, bridge->banks, port / BANK_PORTS, &receivers);
+    return (receivers.ports[port / 64 % BANK_WORDS] >> (port % 64)) & 1 ? DISCARD_NONE
+                                                                        : DISCARD_NOT_MEMBER;
+}
+
+SEC("tc")
+int mcsnoop_egress(struct __sk_buff *skb)
+{
+    __u32 mark = skb->tc_index;
+    const struct bridge_state *bridge;
+    const struct port_entry *port;
+    enum discard reason;
+
+    if (is_our_mark(mark))
+        skb->tc_index = 0;
+    if (mark == MARK_DECIDED)
+        return TC_CONTINUE;
+
+    struct frame frame = frame_from_skb(skb);
+
+    if (is_plainly_other(&frame))
+        return TC_CONTINUE;
+
+    struct packet packet = {};
+
+    if (!classify_skb(skb, &packet))
+        return TC_CONTINUE;
+    bridge = entry_at(&state, 0);
+    port = port_by_ifindex(skb->ifindex);
+    if (!bridge || !port)
+        return TC_CONTINUE;
+    if (is_our_mark(mark))
+        packet.vlan = mark & VLAN_ID_BITS;
+    else if (!belongs_to_vlan_device(port, &packet))
+        packet.vlan = vlan_on_port(bridge, port, &packet);
+    else
+        return TC_CONTINUE;
+
+    if (!bridge->is_bridge)
+        note_local_packet(skb, bridge, &packet);
+    reason = check_rules(&packet, port->receive_rules, DISCARD_RECEIVE_DENIED);
+    if (reason == DISCARD_NONE)
+        reason = check_membership(skb, bridge, &packet, port->number);
+    return reason == DISCARD_NONE ? TC_CONTINUE : discard(port, reason);
+}

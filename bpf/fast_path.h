@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+/* Copies a packet to its receivers at ingress, past the bridge. Whenever the outcome might differ
+ * from the bridge's, the packet is left to the bridge and the egress filter. */
+#pragma once
+
+#include <linux/pkt_cls.h>
+
+#include "rules.h"
+#include "verdict.h"
+#include "vlan.h"
+
+/* Lets the next filter, and then the bridge, have the packet. */
+#define TC_CONTINUE TC_ACT_UNSPEC
+
+struct copier {
+    __u32
+        pending; /* the last receiver gets the packet itself, so each copy is made one step late */
+    __u16 vlan;
+    __be16 vlan_protocol; /* 0: tags stay as they are */
+    __u16 tag_control;
+    __u16 tagged;
+};
+
+/* The bridge learns addresses from what it forwards, so it gets one packet per sender and period.
+ */
+static __always_inline bool bridge_knows_sender(const struct bridge_state *bridge,
+                                                const struct port_entry *port,
+                                                const struct packet *packet)
+{
+    __u64 identity = packet->sender ^ bpf_cpu_to_be64(packet->vlan);
+    struct sender_bucket *bucket =
+        entry_at(&senders, (identity * 0x9e3779b97f4a7c15ULL) >> (64 - SENDER_BITS));
+    typeof(&bucket->ways[0]) way;
+
+    if (!bucket)
+        return false;
+    if (bucket->ways[0].mac_and_vlan == identity)
+        way = &bucket->ways[0];
+    else if (bucket->ways[1].mac_and_vlan == identity)
+        way = &bucket->ways[1];
+    else
+        way = bucket->ways[0].until < bucket->ways[1].until ? &bucket->ways[0] : &bucket->ways[1];
+
+    if (way->mac_and_vlan == identity && way->ifindex == port->ifindex && packet->now < way->until)
+        return true;
+    way->mac_and_vlan = identity;
+    way->ifindex = port->ifindex;
+    way->until = packet->now + bridge->learning_period;
+    return false;
+}
+
+static __always_inline bool has_simple_tags(const struct bridge_state *bridge,
+                                            const struct packet *packet)
+{
+    return packet->tag_count == 0 ||
+           (packet->tag_count == 1 && packet->ip_offset == ETH_HLEN && outer_vlan(packet) &&
+            packet->outer.protocol == bridge->vlan_protocol);
+}
+
+static __always_inline bool suits_fast_path(const struct __sk_buff *skb,
+                                            const struct bridge_state *bridge,
+                                            const struct vlan_entry *vlan,
+                                            const struct port_entry *port,
+                                            const struct packet *packet)
+{
+    if (!port->fast_path || !packet->ordinary || packet->now > bridge->fast_path_until ||
+        skb->len > bridge->fast_max_length || skb->len < packet->ip_offset + packet->ip_length)
+        return false;
+    if (bridge->vlan_aware &&
+        (!has_simple_tags(bridge, packet) || !set_has(vlan->members, port->number)))
+        return false;
+    return is_filtered(bridge, domain_of(vlan, packet), packet) &&
+           bridge_knows_sender(bridge, port, packet);
+}
+
+static __always_inline bool retag(struct __sk_buff *skb, struct copier *copier, __u32 port)
+{
+    const struct vlan_entry *vlan = entry_at(&vlans, copier->vlan);
+    bool tagged = vlan && !set_has(vlan->untagged, port);
+
+    if (tagged == copier->tagged)
+        return true;
+    if (tagged ? bpf_skb_vlan_push(skb, copier->vlan_protocol, copier->tag_control)
+               : bpf_skb_vlan_pop(skb))
+        return false;
+    copier->tagged = tagged;
+    return true;
+}
+
+/* Returns the TC action for the last copy. */
+static __always_inline int send_pending(struct __sk_buff *skb, struct copier *copier, bool last)
+{
+    const struct port_entry *port = entry_at(&ports, copier->pending);
+    bool ruled;
+
+    if (!port || (copier->vlan_protocol && !retag(skb, copier, copier->pending))) {
+        count_discard(copier->pending, DISCARD_COPY_FAILED);
+        return TC_ACT_SHOT;
+    }
+    /* Receive rules are applied in one place only, at egress. */
+    ruled = has_rules(port->receive_rules);
+    skb->tc_index = ruled ? MARK_VLAN | copier->vlan : MARK_DECIDED;
+    if (last)
+        return bpf_redirect(port->ifindex, 0);
+    if (bpf_clone_redirect(skb, port->ifindex, 0) && !ruled)
+        count_discard(copier->pending, DISCARD_COPY_FAILED);
+    return TC_ACT_SHOT;
+}
+
+/* BPF has no such instruction, so count the ones below the lowest one. */
+static __always_inline __u32 lowest_bit(__u64 word)
+{
+    word = (word - 1) & ~word;
+    word -= (word >> 1) & 0x5555555555555555ULL;
+    word = (word & 0x3333333333333333ULL) + ((word >> 2) & 0x3333333333333333ULL);
+    return (((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fULL) * 0x0101010101010101ULL) >> 56;
+}
+
+__noinline int copy_to_ports(struct __sk_buff *skb, struct copier *copier, __u64 word, __u32 first)
+{
+    for (int i = 0; copier && i < 64 && word; i++, word &= word - 1) {
+        if (copier->pending != PORT_COUNT)
+            send_pending(skb, copier, false);
+        copier->pending = first + lowest_bit(word);
+    }
+    return 0;
+}
+
+/* The tests of the bridge's should_deliver() and br_flood(), for 64 ports at a time. */
+static __always_inline __u64 deliverable(const struct bridge_state *bridge,
+                                         const struct vlan_entry *vlan,
+                                         const struct port_entry *from, __u32 index)
+{
+    __u64 word = bridge->reachable[index];
+
+    if (bridge->vlan_aware)
+        word &= vlan->members[index];
+    if (from->isolated)
+        word &= ~bridge->isolated[index];
+    if (!from->hairpin && from->number / 64 == index)
+        word &= ~(1ULL << (from->number % 64));
+    return word;
+}
+
+/* False, before any copy, if the bridge device is a receiver: only the bridge delivers locally. */
+__noinline int copy_to_bank(struct __sk_buff *skb, const struct packet *packet,
+                            const struct port_entry *from, struct copier *copier, __u32 bank)
+{
+    const struct bridge_state *bridge = entry_at(&state, 0);
+    const struct vlan_entry *vlan = packet ? entry_at(&vlans, packet->vlan) : NULL;
+    struct bank receivers;
+
+    if (!bridge || !vlan || !from)
+        return false;
+    find_receivers(packet, domain_of(vlan, packet), bridge->banks, bank, &receivers);
+#pragma unroll
+    for (__u32 i = 0; i < BANK_WORDS; i++) {
+        __u32 index = bank % BANK_COUNT * BANK_WORDS + i;
+        __u64 word = receivers.ports[i];
+
+        if (word)
+            word &= deliverable(bridge, vlan, from, index);
+        if (index == 0 && (word & (1ULL << PORT_LOCAL)))
+            return false;
+        if (word)
+            copy_to_ports(skb, copier, word, index * 64);
+    }
+    return true;
+}
+
+/* Returns TC_CONTINUE for a packet that is left to the bridge. */
+static __always_inline int try_fast_path(struct __sk_buff *skb, const struct bridge_state *bridge,
+                                         const struct port_entry *port, const struct packet *packet)
+{
+    const struct vlan_entry *vlan = entry_at(&vlans, packet->vlan);
+    struct counter_entry *counter = entry_at(&counters, port->number);
+    struct copier copier = {.pending = PORT_COUNT, .vlan = packet->vlan};
+
+    if (!vlan || !counter)
+        return TC_CONTINUE;
+    if (bridge->vlan_aware) {
+        copier.vlan_protocol = bridge->vlan_protocol;
+        copier.tagged = packet->tag_count != 0;
+        copier.tag_control = bpf_ntohs(packet->outer.control) | packet->vlan;
+    }
+    if (!suits_fast_path(skb, bridge, vlan, port, packet) ||
+        !copy_to_bank(skb, packet, port, &copier, 0)) {
+        counter->slow_path++;
+        return TC_CONTINUE;
+    }
+    for (__u32 bank = 1; bank < BANK_COUNT && bank < bridge->banks; bank++)
+        copy_to_bank(skb, packet, port, &copier, bank);
+
+    counter->fast_path++;
+    if (copier.pending != PORT_COUNT)
+        return send_pending(skb, &copier, true);
+    counter->discards.no_listener++;
+    return TC_ACT_SHOT;
+}

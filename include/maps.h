@@ -1,0 +1,218 @@
+// SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+/* Keys and values of the pinned maps. Times are nanoseconds of CLOCK_MONOTONIC, and a set of
+ * ports is a bitmap of port numbers. Any change here, to events.h or to the order of the discard
+ * reasons needs a new LAYOUT_VERSION. */
+#pragma once
+
+#include <linux/bpf.h>
+#include <linux/types.h>
+
+#include "discard.h"
+#include "protocol.h"
+
+#define LAYOUT_VERSION 1
+#define NSEC_PER_SECOND 1000000000ULL
+
+/* The first bytes of `state`. Every layout keeps them, so any release can restore the bridge. */
+struct state_header {
+    __u32 layout;
+    __u32 ifindex;
+    __u64 netns_cookie;
+    __u32 restore_snooping;
+    __u32 complete; /* 0 while a start or a clean-up is under way: such maps are not adopted */
+};
+
+/* `state`: one entry. */
+struct bridge_state {
+    struct state_header header;
+    __u8 is_bridge;
+    __u8 vlan_aware;
+    __u8 hold;      /* agent-down: hold */
+    __u8 flood_all; /* the flow tables are not to be trusted */
+    __be16 vlan_protocol;
+    __u16 banks;           /* how many banks have ports */
+    __u32 fast_max_length; /* longer frames may exceed some port's MTU */
+    __u32 ring_losses;
+    __u64 agent_until;     /* renewed by a working agent */
+    __u64 fast_path_until; /* likewise: the fast path needs an agent to watch its safeguards */
+    __u64 learning_period; /* how often the bridge is shown each sender */
+    __u64 agent_cookie;    /* of the socket that the agent sends with */
+    __u64 reachable[PORT_WORDS]; /* ports that the bridge floods multicast to */
+    __u64 isolated[PORT_WORDS];
+};
+
+enum budget {
+    BUDGET_HOSTS,
+    BUDGET_ROUTERS, /* apart, so that a flood of reports does not starve the querier */
+    BUDGET_PLACEMENTS,
+    BUDGET_COUNT
+};
+
+/* During a reload a port is under its old and its new rules. */
+#define RULE_GENERATIONS 2
+
+/* `ports`: indexed by port number. `port_numbers` finds the number for an ifindex. */
+struct port_entry {
+    char name[16];
+    __u32 ifindex; /* 0: the number is free */
+    __u16 number;
+    __u16 pvid;
+    __u8 parse_in_tc;
+    __u8 fast_path; /* packets that arrive here may take it */
+    __u8 hairpin;
+    __u8 isolated;
+    __u8 drop_queries;
+    __u8 claims_vlans;
+    __u16 ring_losses;
+    __u32 receive_rules[RULE_GENERATIONS]; /* first node in `rules`; 0 for no rules */
+    __u32 send_rules[RULE_GENERATIONS];
+    __u64 message_cost; /* 1 s / igmp-rate; 0 for unlimited */
+    __u64 rate_debt_until[BUDGET_COUNT];
+    __u64 ring_debt_until[BUDGET_COUNT];
+};
+
+enum __attribute__((packed)) reports_to {
+    REPORTS_TO_ALL,
+    REPORTS_TO_ROUTERS,
+    REPORTS_TO_NONE
+};
+
+/* Only for the next agent and for people: the programs do not read it. */
+struct saved_querier {
+    __u8 address[16];
+    __u64 deadline_ms;
+    __u32 query_interval_ms;
+    __u32 response_interval_ms;
+    __u16 port;
+    __u8 role;
+    __u8 version;
+    __u8 robustness;
+    __u8 flood_cause;
+    __u8 known;
+};
+
+struct domain_entry {
+    __u8 filtering;
+    enum reports_to reports;
+    __u64 routers[PORT_WORDS];
+    __u64 unregistered[PORT_WORDS]; /* who gets a group that nobody joined */
+    struct saved_querier querier;
+};
+
+/* `vlans`: indexed by VLAN id. */
+struct vlan_entry {
+    struct domain_entry families[FAMILY_COUNT];
+    __u64 members[PORT_WORDS]; /* these two on a VLAN-aware bridge only */
+    __u64 untagged[PORT_WORDS];
+    __u64 claimed[PORT_WORDS]; /* a VLAN device on the port owns the VLAN, not the bridge */
+};
+
+/* A flow entry covers one bank of ports, which keeps it small on ordinary bridges. */
+#define BANK_PORTS 256
+#define BANK_WORDS (BANK_PORTS / 64)
+#define BANK_COUNT (PORT_COUNT / BANK_PORTS)
+
+/* `flows`. A source of zeros stands for any source. */
+struct flow_key {
+    __u8 source[4];
+    __u8 group[4];
+    __u16 vlan;
+    __u16 bank;
+} __attribute__((aligned(4)));
+
+/* A number in host order, which bpftool prints as the address's hexadecimal digits. */
+typedef unsigned __int128 ipv6_number __attribute__((aligned(8)));
+
+/* `flows6` */
+struct flow6_key {
+    ipv6_number source;
+    ipv6_number group;
+    __u16 vlan;
+    __u16 bank;
+    __u32 zero;
+};
+
+/* Every joined group has an any-source entry. A source that some port names has its own entry,
+ * which then decides alone. */
+struct flow_entry {
+    /* Never taken by the programs. It makes the kernel update the entry in place; replacing it
+     * would let a concurrent look-up miss both the old and the new one. */
+    struct bpf_spin_lock lock;
+    __u32 has_sources;
+    __u64 ports[BANK_WORDS];
+};
+
+#define RULES_MAX_ENTRIES (1U << 20)
+#define RULE_WALK_MAX 130
+#define RULE_NODE_BITS 32
+#define RULE_NONE 0xffffffffU
+
+/* `rules`: the trie form that agent/policy/rules.h describes. IPv4 is in the first four bytes. */
+struct rule_key {
+    __u32 prefix_length; /* counts the node's bits too */
+    __u32 node;
+    __u8 address[16];
+};
+
+struct rule_entry {
+    __u32 position; /* in its list, or RULE_NONE */
+    __u32 deny;
+    __u32 line;
+    __u32 next_node;
+};
+
+/* `counters`: per CPU, indexed by port number. */
+struct counter_entry {
+    __u64 messages;
+    __u64 fast_path;
+    __u64 slow_path;
+    __u64 untracked;
+    union {
+        __u64 by_reason[DISCARD_COUNT];
+        struct {
+            __u64 none;
+#define X(constant, name, meaning) __u64 name;
+            DISCARD_REASONS(X)
+#undef X
+        } discards;
+    };
+};
+
+#define TRAFFIC_BITS 15
+#define TRAFFIC_ENTRIES (1U << TRAFFIC_BITS)
+#define TRAFFIC_PROBES 4
+/* A stream that has been silent this long gives up its slot. */
+#define TRAFFIC_IDLE_SECONDS 60
+
+/* IPv4 is in the first four bytes, and the rest is zero. */
+union packet_address {
+    __u8 bytes[16];
+    __u32 words[4];
+    __u64 halves[2];
+};
+
+/* `traffic`: open addressing from traffic_home(), so that counting costs no hash-map look-up. */
+struct traffic_entry {
+    __u8 source[16] __attribute__((aligned(8)));
+    __u8 group[16];
+    __u16 vlan;
+    __u16 port;
+    __u32 second; /* of the latest packet, plus one; 0: the slot is free */
+    __u64 packets;
+    __u64 bytes;
+    __u64 packets_before_second;
+    __u64 bytes_before_second;
+    __u64 packet_rate; /* in the second before `second` */
+    __u64 byte_rate;
+    __u32 family;
+};
+
+static inline __attribute__((always_inline)) __u32
+traffic_home(const union packet_address *source, const union packet_address *group, __u16 vlan)
+{
+    __u64 hash =
+        source->halves[0] * 0x9e3779b97f4a7c15ULL + source->halves[1] * 0xc2b2ae3d27d4eb4fULL +
+        group->halves[0] * 0x165667b19e3779f9ULL + group->halves[1] * 0xd6e8feb86659fd93ULL + vlan;
+
+    return (__u32)(((hash ^ (hash >> 32)) * 0x9e3779b97f4a7c15ULL) >> (64 - TRAFFIC_BITS));
+}
