@@ -22,14 +22,16 @@ $MCSNOOP, or build/mcsnoop.
 """
 
 from . import features, messages
-from .agent import BINARY, Agent
-from .family import IPV4, IPV6, family_of
+from .agent import BINARY, BRIEF_MEMBERSHIP, BRIEF_TIMERS, ONE_QUERY, Agent
+from .family import FAMILIES, IPV4, IPV6, family_of
 from .host import Host
 from .lab import Lab, Switch
 from .namespace import Namespace
-from .waiting import wait_equal, wait_for
+from .stream import together
+from .waiting import Repeater, wait_equal, wait_for
 
 __all__ = [
-    "Agent", "BINARY", "Host", "IPV4", "IPV6", "Lab", "Namespace", "Switch", "family_of",
-    "features", "messages", "wait_equal", "wait_for",
+    "Agent", "BINARY", "BRIEF_MEMBERSHIP", "BRIEF_TIMERS", "FAMILIES", "Host", "IPV4", "IPV6",
+    "Lab", "Namespace", "ONE_QUERY", "Repeater", "Switch", "family_of", "features", "messages",
+    "together", "wait_equal", "wait_for",
 ]

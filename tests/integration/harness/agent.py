@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 """One mcsnoop agent, with a run directory and a bpffs that outlive its processes."""
 
+import contextlib
 import json
 import os
 import signal
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from .family import IPV4, IPV6
 from .namespace import bpffs
-from .waiting import PATIENCE, TIMEOUT, wait_for
+from .waiting import PATIENCE, TIMEOUT, wait_equal, wait_for
 
 ROOT = Path(__file__).resolve().parents[3]
 BINARY = str(Path(os.environ.get("MCSNOOP", ROOT / "build/mcsnoop")).resolve())
@@ -21,6 +22,11 @@ QUICK_POLICY = {
     "timers": {"query-interval": "60s", "query-response-interval": "300ms",
                "last-member-query-interval": "200ms", "unsolicited-report-interval": "100ms"},
 }
+# Memberships run out within the test. Two queries in a row may still come late.
+BRIEF_TIMERS = {"robustness": 3, "query-interval": "1s"}
+BRIEF_MEMBERSHIP = 3 * 1 + 2 * 0.3
+# After the first General Query, any other has a cause.
+ONE_QUERY = {"startup-query-count": 1, "query-interval": "600s"}
 
 
 def _merged(base, changes):
@@ -71,9 +77,19 @@ class Agent:
     def start(self, *arguments, prefix=()):
         """Returns once it is attached."""
         self.spawn(*arguments, prefix=prefix)
-        wait_for(lambda: self.cli("show", "status", check=False).returncode == 0,
-                 "the agent to attach", 3 * TIMEOUT)
+        assert self.await_outcome(), "the agent failed to start"
         return self
+
+    def await_outcome(self):
+        """After `spawn`: True once it is attached, or False once it has failed with an error."""
+        status = self.client("show", "status")
+        wait_for(lambda: self.process.poll() is not None
+                 or self.namespace.run(status, check=False).returncode == 0,
+                 "the agent to attach", 3 * TIMEOUT)
+        if self.process.poll() is None:
+            return True
+        assert self.await_exit() > 0
+        return False
 
     def send_signal(self, number):
         self.process.send_signal(number)
@@ -148,6 +164,30 @@ class Agent:
         """A counter or a discard reason, of one port or summed over all."""
         rows = self.show("counters", **({"port": str(port)} if port else {}))
         return sum({**row, **row["discards"]}[name] for row in rows)
+
+    def await_counter(self, name, value, port=None):
+        wait_equal(lambda: self.counter(name, port), value)
+
+    def catch_up(self, host):
+        """Returns once the agent has handled all that reached it before. It reads in order, so a
+        record of no known type from `host` serves as the marker."""
+        before = self.counter("unknown_record", host)
+        host.report((99, IPV4.group()))
+        wait_for(lambda: self.counter("unknown_record", host) > before, "the agent to catch up")
+
+    @contextlib.contextmanager
+    def stopped(self):
+        self.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
+        try:
+            yield
+        finally:
+            self.send_signal(signal.SIGCONT)
+
+    def process_status(self, field):
+        """The first word of a line in /proc/PID/status."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return status.split(f"\n{field}:")[1].split()[0]
 
     def filtering(self, family, vlan=0):
         return bool(_matching(self.status()["domains"],

@@ -56,6 +56,7 @@ IPV4 = Family("ipv4", socket.AF_INET, 0x0800, 32, "0.0.0.0", "224.0.0.1", "224.0
 IPV6 = Family("ipv6", socket.AF_INET6, 0x86DD, 128, "::", "ff02::1", "ff02::2",
               "ff02::16", "ff02::d", "ff02::6a", "ff02::fb", "ff15::1:0", "ff35::8000:0",
               "2001:db8:1::", "2001:db8::", "fe80::")
+FAMILIES = (IPV4, IPV6)
 
 
 def family_of(address):

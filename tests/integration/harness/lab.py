@@ -7,9 +7,13 @@ import tempfile
 from pathlib import Path
 
 from .agent import Agent
+from .family import FAMILIES
 from .host import Host
 from .namespace import Namespace
+from .tap import Tap
 from .waiting import wait_for
+
+TAP_GROUP = 7
 
 
 class Lab:
@@ -36,6 +40,9 @@ class Lab:
         self._cleanup.callback(thing.close)
         return thing
 
+    def defer(self, function, *arguments, **options):
+        self._cleanup.callback(function, *arguments, **options)
+
     def next_number(self):
         return next(self._numbers)
 
@@ -60,6 +67,15 @@ class Lab:
         switch.await_state(port)
         other.await_state(other_port)
 
+    def tunnel(self, switch, port, other, other_port):
+        """As `connect`, through VXLAN."""
+        self.veth(switch.namespace, "underlay", other.namespace, "underlay", mtu=1600)
+        for end, name, here, there in ((switch, port, 1, 2), (other, other_port, 2, 1)):
+            end.ip(f"address add 192.0.2.{here}/24 dev underlay", "link set dev underlay up",
+                   f"link add name {name} mtu 1500 type vxlan id 7 dstport 4789 "
+                   f"local 192.0.2.{here} remote 192.0.2.{there}")
+            end.add_port(name)
+
     def assert_agents_behaved(self):
         for agent in self.agents:
             agent.assert_alive()
@@ -79,8 +95,9 @@ class Switch:
         self.lab, self.name, self.namespace = lab, name, lab.namespace()
         self.namespace.sysctl({"ipv6/conf/default/disable_ipv6": 1})
         self.ip = self.namespace.ip
-        self.ip(f"link add name {name} address 02:00:00:01:00:{lab.next_number() % 256:02x} "
-                f"type bridge {options}", f"link set dev {name} up", "link set dev lo up")
+        self.mac = b"\x02\0\0\x01" + lab.next_number().to_bytes(2, "big")
+        self.ip(f"link add name {name} address {self.mac.hex(':')} type bridge {options}",
+                f"link set dev {name} up", "link set dev lo up")
 
     def add_port(self, port):
         self.ip(f"link set dev {port} master {self.name} up")
@@ -113,7 +130,17 @@ class Switch:
 
     def local(self, version=3):
         """The bridge device as a host."""
-        return Host(self.lab, self.name, self.namespace, self.name, version)
+        host = Host(self.lab, self.name, self.namespace, self.name, version)
+        self.mac = host.mac
+        return host
+
+    def taps(self, count):
+        """Tap ports, which cost far less than hosts."""
+        taps = [Tap(self.lab, self.namespace) for _ in range(count)]
+        self.ip(*[f"link set dev {tap} group {TAP_GROUP} master {self.name} up" for tap in taps])
+        # Closing them one by one would wait for the kernel each time.
+        self.lab.defer(self.namespace.run, f"ip link del group {TAP_GROUP}", check=False)
+        return taps
 
     def agent(self, policy=None):
         """Not yet started."""
@@ -132,6 +159,13 @@ class Switch:
             f"mcast_membership_interval {query_interval * 200 + 60} "
             f"mcast_querier_interval {query_interval * 200 + 15}")
         self.set_bridge(f"mcast_querier {int(querier)}")
+
+    def router(self, name="router", **options):
+        """A host that is the querier of both families. `options` are those of Host.querier."""
+        host = self.host(name)
+        for family in FAMILIES:
+            host.querier(family, **options)
+        return host
 
     def mdb(self):
         """The kernel's own table."""

@@ -10,6 +10,7 @@ import itertools
 import os
 import random
 import struct
+import time
 
 from . import frames
 from .family import family_of
@@ -36,6 +37,13 @@ def _on_cpu(cpu):
         yield
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+@contextlib.contextmanager
+def together(streams):
+    """Runs several streams in the background."""
+    with contextlib.ExitStack() as running:
+        yield [running.enter_context(stream) for stream in streams]
 
 
 class Stream:
@@ -97,6 +105,15 @@ class Stream:
         self._repeater.stop()
         if not failure:
             self.send().finish()
+
+    def run_for(self, seconds):
+        """Lets a background stream go on, in a test whose subject is that time passes."""
+        time.sleep(seconds)
+
+    def advance(self, count=10):
+        """Returns when a background stream has sent `count` more packets."""
+        goal = self.sent + count
+        wait_for(lambda: self.sent >= goal, "the stream to go on")
 
     def _others(self):
         return [host for host in self.sender.lab.hosts if host is not self.sender]
