@@ -82,7 +82,7 @@ static bool holds_anchors(const struct reader *reader, const struct key *section
            (name[1] == '-' || name[1] == '_');
 }
 
-static bool check_key(struct reader *reader, const struct key *section, const struct node *name,
+static bool check_key(struct reader *reader, const struct key *section, struct node *name,
                       const struct node *seen[MAX_KEYS])
 {
     if (name->kind != NODE_SCALAR) {
@@ -105,6 +105,7 @@ static bool check_key(struct reader *reader, const struct key *section, const st
     if (holds_anchors(reader, section, name->text))
         return true;
     report_unknown_key(reader, section, name);
+    name->kind = NODE_BROKEN; /* spares each alias the search for a suggestion */
     return false;
 }
 
