@@ -121,6 +121,7 @@ struct core_port_config {
     unsigned mtu;
     bool forwarding;       /* a port that stops forwarding loses what was learned on it */
     bool wants_everything; /* a router port by the system's word, such as a local routing daemon */
+    bool isolated; /* the bridge passes nothing between two isolated ports, queries included */
 };
 
 /* `policy` must outlive its use: until core_free, or until it and every port's policy are
@@ -146,8 +147,8 @@ void core_flush_port_vlan(struct core *core, msec_t now, unsigned port, unsigned
 
 #define CORE_ALL_VLANS UINT_MAX
 /* Asks the ports for their state with a short response time, without disturbing an election.
- * Requests that follow each other closely are merged. Does nothing with querier.mode off while
- * no querier is known. */
+ * Requests that follow each other closely are merged. Does nothing while no querier is known:
+ * multicast floods then, and the first General Query asks everybody. */
 void core_refresh(struct core *core, msec_t now, unsigned vlan, const struct port_set *ports);
 /* Floods, and asks every port again. */
 void core_topology_change(struct core *core, msec_t now);
@@ -162,7 +163,8 @@ msec_t core_next_deadline(const struct core *core); /* MSEC_NEVER if none */
 
 /* `mcsnoop join` and `leave`: an empty filter leaves. `vlan` may be POLICY_DEFAULT_VLAN.
  * Returns 0, -E2BIG past CORE_JOIN_MAX_SOURCES, -ENOENT for leaving what was not joined this way,
- * -EINVAL for an any-source join in the SSM range that ssm.map does not cover, or -ENOMEM. */
+ * -EINVAL for an any-source join in the SSM range that ssm.map does not cover (or for no group or
+ * VLAN at all), or -ENOMEM. */
 int core_join(struct core *core, msec_t now, unsigned vlan, const struct addr *group,
               const struct filter *filter);
 
