@@ -37,13 +37,19 @@ struct policy *policy_parse(const char *path, const void *text, size_t size,
 struct policy *policy_load(const char *path, policy_report_fn *report, void *context)
 {
     /* One byte more shows a file to be too large. Pages that are not filled cost nothing. */
-    AUTO_FREE char *bytes = malloc(POLICY_MAX_BYTES + 1);
+    char *bytes = malloc(POLICY_MAX_BYTES + 1);
     AUTO_FCLOSE FILE *file = bytes ? fopen(path, "re") : NULL;
     size_t size = file ? fread(bytes, 1, POLICY_MAX_BYTES + 1, file) : 0;
-    char text[128];
+    struct policy *policy = NULL;
 
-    if (file && !ferror(file))
-        return policy_parse(path, bytes, size, report, context);
-    snprintf(text, sizeof(text), "cannot read the policy: %s", strerror(errno));
-    return report_file(path, text, report, context);
+    if (file && !ferror(file)) {
+        policy = policy_parse(path, bytes, size, report, context);
+    } else {
+        char text[128];
+
+        snprintf(text, sizeof(text), "cannot read the policy: %s", strerror(errno));
+        report_file(path, text, report, context);
+    }
+    free(bytes);
+    return policy;
 }

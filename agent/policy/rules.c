@@ -262,30 +262,38 @@ static bool add_root(const struct builder *builder, struct trie_node *root,
     return true;
 }
 
+static bool add_roots(const struct builder *builder, size_t count)
+{
+    struct placement *placements = calloc(count + 1, sizeof(*placements));
+    bool built = placements != NULL;
+
+    for (unsigned root = 0; built && root < RULE_ROOT_NODES; root++) {
+        size_t placed = 0;
+
+        for (size_t i = 0; i < count; i++)
+            placed += place(&builder->rules[i], root, &placements[placed]);
+        built = add_root(builder, &builder->index->nodes[root], placements, placed);
+    }
+    free(placements);
+    return built;
+}
+
 const struct rule_list *rules_compile(struct policy_arena *arena, const struct rule *rules,
                                       size_t count, const struct rule **covered_by)
 {
-    AUTO_FREE struct placement *placements = calloc(count + 1, sizeof(*placements));
     struct rule_list *list = arena_alloc(arena, 1, sizeof(*list));
     struct rule_index *index = arena_alloc(arena, 1, sizeof(*index));
     struct trie_node *nodes = arena_alloc(arena, RULE_ROOT_NODES + count, sizeof(*nodes));
-    struct builder builder = {arena, index, rules, covered_by};
 
-    if (!placements || !list || !index || !nodes) {
-        arena_set_failed(arena);
+    if (!list || !index || !nodes)
         return NULL;
-    }
     *index = (struct rule_index){RULE_ROOT_NODES, nodes};
     *list = (struct rule_list){count, rules, index};
     for (size_t i = 0; i < count; i++)
         covered_by[i] = NULL;
-    for (unsigned root = 0; root < RULE_ROOT_NODES; root++) {
-        size_t placed = 0;
-
-        for (size_t i = 0; i < count; i++)
-            placed += place(&rules[i], root, &placements[placed]);
-        if (!add_root(&builder, &nodes[root], placements, placed))
-            return NULL;
+    if (!add_roots(&(struct builder){arena, index, rules, covered_by}, count)) {
+        arena_set_failed(arena);
+        return NULL;
     }
     for (size_t i = 0; i < count; i++)
         if (covered_by[i] == &rules[i])
