@@ -23,6 +23,7 @@ struct table {
     const struct column *columns;
     size_t column_count;
     bool json;
+    bool keeps_order;
     bool started;
     size_t widths[MAX_COLUMNS];
     bool heading_due;
@@ -198,7 +199,8 @@ static void write_held(struct table *table)
         write_line(table, cells);
         table->heading_due = false;
     }
-    qsort(table->held, table->held_count, sizeof(table->held[0]), compare_rows);
+    if (!table->keeps_order)
+        qsort(table->held, table->held_count, sizeof(table->held[0]), compare_rows);
     for (size_t row = 0; row < table->held_count; row++) {
         const char *cell = table->held[row].cells;
 
@@ -251,6 +253,11 @@ struct table *table_open(FILE *stream, const struct column *columns, bool json)
     return table;
 }
 
+void table_keep_order(struct table *table)
+{
+    table->keeps_order = true;
+}
+
 static void start_element(struct table *table)
 {
     fputs(table->started ? ",\n" : "[\n", table->stream);
@@ -286,6 +293,13 @@ void table_close(struct table *table)
         fputs(table->started ? "\n]\n" : "[]\n", table->stream);
     else
         write_held(table);
+    free(table);
+}
+
+void table_abandon(struct table *table)
+{
+    for (size_t i = 0; i < table->held_count; i++)
+        free(table->held[i].cells);
     free(table);
 }
 

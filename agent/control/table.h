@@ -29,10 +29,14 @@ struct column {
 struct table;
 
 struct table *table_open(FILE *stream, const struct column *columns, bool json);
+void table_keep_order(struct table *table);
 /* These two return false when out of memory, which a NULL row also stands for. */
 bool table_add(struct table *table, const json_t *row);
 bool table_add_encoded(struct table *table, const char *row);
 void table_close(struct table *table); /* writes the rest and frees the table */
+/* Frees a table that is incomplete. Its JSON stays unfinished, so that no reader takes it as whole.
+ */
+void table_abandon(struct table *table);
 bool table_print(FILE *stream, const struct column *columns, const json_t *rows); /* as text */
 void json_print_line(FILE *stream, const json_t *value);
 

@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+/* Anyone who can reach the address can use it, so connections, request sizes and the time spent on
+ * making pages are all bounded. */
+#include "control/endpoint.h"
+
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/event.h>
+#include <event2/http.h>
+#include <event2/listener.h>
+#include <sys/stat.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "control/metrics.h"
+
+#define MAX_CONNECTIONS 16
+#define LISTEN_BACKLOG 128
+#define IDLE_SECONDS 10
+#define HEADER_BYTES 8192
+/* A page that took N milliseconds to make is served again for this many times N. */
+#define PAGE_REUSE_FACTOR 20
+
+/* libevent 2.1 neither limits connections nor tells when one that never sent a request ends. So a
+ * connection is known by its descriptor, and counts as open while that is still the same socket. */
+struct connection {
+    int fd;
+    ino_t inode;
+    uint64_t serial; /* 0 for a free place */
+};
+
+struct endpoint {
+    struct daemon *daemon;
+    char listen[64];
+    struct evhttp *http;
+    struct evconnlistener *listener; /* belongs to `http` */
+    struct event *resume;
+    struct bufferevent *newcomer;
+    struct connection connections[MAX_CONNECTIONS];
+    uint64_t serial;
+    struct evbuffer *page;
+    msec_t page_expires;
+};
+
+/* Frees the port for other sockets that set SO_REUSEADDR, and can be undone. */
+static void stop_listening(struct evconnlistener *listener)
+{
+    shutdown(evconnlistener_get_fd(listener), SHUT_RD);
+}
+
+static void listen_again(struct evconnlistener *listener)
+{
+    if (listen(evconnlistener_get_fd(listener), LISTEN_BACKLOG) < 0) {
+        log_line(LEVEL_ERROR, "the metrics endpoint lost its address: %s", strerror(errno));
+        evconnlistener_disable(listener);
+    }
+}
+
+static bool is_open(const struct connection *connection)
+{
+    struct stat now;
+
+    return connection->serial > 0 && fstat(connection->fd, &now) == 0 && S_ISSOCK(now.st_mode) &&
+           now.st_ino == connection->inode;
+}
+
+/* With no free place the oldest connection is cut, so idle ones cannot lock a scraper out. */
+static struct connection *find_place(struct endpoint *endpoint)
+{
+    struct connection *oldest = &endpoint->connections[0];
+
+    for (size_t i = 0; i < MAX_CONNECTIONS; i++) {
+        struct connection *connection = &endpoint->connections[i];
+
+        if (!is_open(connection))
+            return connection;
+        if (connection->serial < oldest->serial)
+            oldest = connection;
+    }
+    shutdown(oldest->fd, SHUT_RDWR);
+    return oldest;
+}
+
+static void resume(evutil_socket_t unused UNUSED, short what UNUSED, void *context)
+{
+    struct endpoint *endpoint = context;
+
+    if (endpoint->newcomer) {
+        int fd = bufferevent_getfd(endpoint->newcomer);
+        struct stat identity;
+
+        if (fstat(fd, &identity) == 0)
+            *find_place(endpoint) = (struct connection){fd, identity.st_ino, ++endpoint->serial};
+        bufferevent_decref(endpoint->newcomer);
+        endpoint->newcomer = NULL;
+    }
+    evconnlistener_enable(endpoint->listener);
+}
+
+/* The stream has no descriptor yet, so it is counted a moment later, and until then no other
+ * connection is taken. */
+static struct bufferevent *make_stream(struct event_base *base, void *context)
+{
+    struct endpoint *endpoint = context;
+    struct bufferevent *stream = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
+
+    if (!stream)
+        return NULL;
+    /* evhttp goes on reading while it writes. */
+    bufferevent_setwatermark(stream, EV_READ, 0, 2 * HEADER_BYTES);
+    bufferevent_incref(stream);
+    endpoint->newcomer = stream;
+    evconnlistener_disable(endpoint->listener);
+    event_active(endpoint->resume, EV_TIMEOUT, 0);
+    return stream;
+}
+
+/* Out of descriptors, the listener would stay readable and spin. libevent passes no context of
+ * ours here, so the waiting connections are refused by restarting the socket. */
+static void on_accept_error(struct evconnlistener *listener, void *context UNUSED)
+{
+    stop_listening(listener);
+    listen_again(listener);
+}
+
+static int refresh_page(struct endpoint *endpoint)
+{
+    struct daemon_view view = daemon_view(endpoint->daemon);
+    msec_t started = clock_now(), spent;
+
+    if (started < endpoint->page_expires)
+        return 0;
+    evbuffer_drain(endpoint->page, evbuffer_get_length(endpoint->page));
+    if (metrics_write(&view, endpoint->page) < 0)
+        return -1;
+    /* A difference of 1 may be no more than a tick of the clock. */
+    spent = clock_now() - started;
+    endpoint->page_expires = spent > 1 ? started + PAGE_REUSE_FACTOR * spent : 0;
+    return 0;
+}
+
+static void serve_metrics(struct evhttp_request *request, void *context)
+{
+    struct endpoint *endpoint = context;
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+
+    if (refresh_page(endpoint) < 0 ||
+        evbuffer_add(evhttp_request_get_output_buffer(request), evbuffer_pullup(endpoint->page, -1),
+                     evbuffer_get_length(endpoint->page)) < 0) {
+        evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
+        return;
+    }
+    evhttp_add_header(headers, "Content-Type", "text/plain; version=0.0.4; charset=utf-8");
+    evhttp_add_header(headers, "Connection", "close");
+    evhttp_send_reply(request, HTTP_OK, "OK", NULL);
+}
+
+static void serve_other(struct evhttp_request *request, void *context UNUSED)
+{
+    evhttp_send_error(request, HTTP_NOTFOUND, "Not Found: the metrics are at /metrics");
+}
+
+static int start_server(struct endpoint *endpoint, struct event_base *base)
+{
+    struct sockaddr_storage address;
+    int size = sizeof(address);
+
+    if (evutil_parse_sockaddr_port(endpoint->listen, (struct sockaddr *)&address, &size) < 0)
+        return -EINVAL;
+    endpoint->page = evbuffer_new();
+    endpoint->http = evhttp_new(base);
+    endpoint->resume = evtimer_new(base, resume, endpoint);
+    if (!endpoint->page || !endpoint->http || !endpoint->resume ||
+        evhttp_set_cb(endpoint->http, "/metrics", serve_metrics, endpoint) < 0)
+        return -ENOMEM;
+    endpoint->listener = evconnlistener_new_bind(
+        base, NULL, NULL, LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE,
+        LISTEN_BACKLOG, (struct sockaddr *)&address, size);
+    if (!endpoint->listener)
+        return -errno;
+    if (!evhttp_bind_listener(endpoint->http, endpoint->listener)) {
+        evconnlistener_free(endpoint->listener);
+        return -ENOMEM;
+    }
+    evconnlistener_set_error_cb(endpoint->listener, on_accept_error);
+    evhttp_set_gencb(endpoint->http, serve_other, NULL);
+    evhttp_set_bevcb(endpoint->http, make_stream, endpoint);
+    evhttp_set_allowed_methods(endpoint->http, EVHTTP_REQ_GET);
+    evhttp_set_timeout(endpoint->http, IDLE_SECONDS);
+    evhttp_set_max_headers_size(endpoint->http, HEADER_BYTES);
+    evhttp_set_max_body_size(endpoint->http, 0);
+    return 0;
+}
+
+static int endpoint_open(struct endpoint **opened, struct event_base *base, struct daemon *daemon,
+                         const char *listen)
+{
+    struct endpoint *endpoint = calloc(1, sizeof(*endpoint));
+    int error;
+
+    if (!endpoint)
+        return -ENOMEM;
+    endpoint->daemon = daemon;
+    snprintf(endpoint->listen, sizeof(endpoint->listen), "%s", listen);
+    error = start_server(endpoint, base);
+    if (error < 0)
+        endpoint_close(endpoint);
+    else
+        *opened = endpoint;
+    return error;
+}
+
+int endpoint_move(struct endpoint **endpoint, struct event_base *base, struct daemon *daemon,
+                  const char *listen, struct failure *failure)
+{
+    struct endpoint *old = *endpoint, *moved = NULL;
+    int error = 0;
+
+    if (strcmp(listen, old ? old->listen : "") == 0)
+        return 0;
+    if (*listen)
+        error = endpoint_open(&moved, base, daemon, listen);
+    /* The old address may be what is in the way, as when 127.0.0.1 widens to 0.0.0.0. */
+    if (error == -EADDRINUSE && old) {
+        stop_listening(old->listener);
+        error = endpoint_open(&moved, base, daemon, listen);
+        if (error < 0)
+            listen_again(old->listener);
+    }
+    if (error < 0)
+        return failure_set(failure, error == -EACCES ? EX_NOPERM : EX_OSERR,
+                           "cannot serve metrics on %s: %s; choose another metrics.listen", listen,
+                           strerror(-error));
+    endpoint_close(old);
+    *endpoint = moved;
+    return 0;
+}
+
+void endpoint_close(struct endpoint *endpoint)
+{
+    if (!endpoint)
+        return;
+    if (endpoint->http)
+        evhttp_free(endpoint->http);
+    if (endpoint->newcomer)
+        bufferevent_decref(endpoint->newcomer);
+    if (endpoint->resume)
+        event_free(endpoint->resume);
+    if (endpoint->page)
+        evbuffer_free(endpoint->page);
+    free(endpoint);
+}
