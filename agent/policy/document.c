@@ -57,6 +57,8 @@ static void explain_error(struct attempt *attempt, const yaml_parser_t *parser)
         attempt->text = text_expand_tabs(attempt->diagnostics, attempt->text, at.line);
         attempt->guessed_indentation = true;
         attempt->repaired = attempt->text != NULL;
+    } else if (strncmp(line, "```", 3) == 0) {
+        diagnose_error(attempt->diagnostics, at, "this is a Markdown code fence, remove the line");
     } else if (!attempt->guessed_indentation) {
         /* These are noticed only some lines after the mistake. */
         if (strstr(context, "simple key") || strstr(context, "quoted") ||

@@ -59,6 +59,7 @@ static void mistakes_in_syntax(UNUSED void **state)
         {"ports:\n- match: *.100\n", "2:10", "unquoted *"},
         {"ports:\n- match: *eth\n", "2:10", "in quotes: \"*eth\""},
         {"ports:\n- match: !eth0\n", "2:10", "leading !"},
+        {"```yaml\nunregistered: drop\n```\n", "1:1", "a Markdown code fence"},
         {"ports: &p [*p]", "1:12", "no anchor 'p' is complete"},
         {"querier:\n  mode: on\n   version: 2", "3:11", "line the key up"},
         {"querier: {mode: on\nunregistered: drop", "1:10", "close the bracket"},
