@@ -41,6 +41,9 @@ struct daemon_view {
 };
 
 struct daemon_view daemon_view(const struct daemon *daemon);
+/* Like flood_override, for a cause that concerns one VLAN. */
+const char *daemon_vlan_flood_override(const struct daemon *daemon,
+                                       const struct domain_state *domain);
 /* False if it changed nothing. Errors and warnings, such as a key that needs a restart, go to
  * `report` as well as to the log. */
 bool daemon_reload(struct daemon *daemon, policy_report_fn *report, void *context);

@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+/* Turns the core's filter changes into batched writes. No copy of the tables is kept: every value
+ * is worked out from the core when it is written. */
+
+#include <errno.h>
+
+#include <bpf/bpf.h>
+
+#include "base/log.h"
+#include "datapath/internal.h"
+
+void flows_fail(struct datapath *datapath, int error)
+{
+    WRITE_ONCE(datapath->state->flood_all, true);
+    datapath->flows_in_step = false;
+    datapath->flow_error = error;
+    datapath->write_failures++;
+}
+
+int datapath_flow_error(const struct datapath *datapath)
+{
+    return datapath->flow_error;
+}
+
+static int delete_batch(int fd, unsigned char *keys, size_t key_size, uint32_t total)
+{
+    for (uint32_t done = 0; done < total;) {
+        uint32_t count = total - done;
+        int error = bpf_map_delete_batch(fd, keys + done * key_size, &count, NULL);
+
+        if (error != -ENOENT)
+            return error;
+        done += count + 1; /* somebody else has deleted it */
+    }
+    return 0;
+}
+
+void datapath_flush(struct datapath *datapath)
+{
+    /* See struct flow_entry. */
+    LIBBPF_OPTS(bpf_map_batch_opts, in_place, .elem_flags = BPF_F_LOCK);
+    struct flow_batch *batch = &datapath->batch;
+    int fd = datapath->flows_fd[batch->family];
+    uint32_t count = batch->count;
+    int error;
+
+    if (count == 0)
+        return;
+    batch->count = 0;
+    if (batch->deleting)
+        error = delete_batch(fd, batch->keys, flow_key_size(batch->family), count);
+    else
+        error = bpf_map_update_batch(fd, batch->keys, batch->values, &count, &in_place);
+    if (error)
+        flows_fail(datapath, error);
+}
+
+/* Returns where the value goes, or NULL while nothing is written. */
+static struct flow_entry *enqueue(struct datapath *datapath, const struct flow_id *flow,
+                                  bool deleting)
+{
+    enum family family = addr_family(&flow->group);
+    struct flow_batch *batch = &datapath->batch;
+    union any_flow_key key = flow_key_make(flow);
+
+    if (batch->count == FLOW_BATCH || batch->family != family || batch->deleting != deleting)
+        datapath_flush(datapath);
+    if (!datapath->flows_in_step)
+        return NULL;
+    batch->family = family;
+    batch->deleting = deleting;
+    memcpy(batch->keys + batch->count * flow_key_size(family), &key, flow_key_size(family));
+    return &batch->values[batch->count++];
+}
+
+void flows_put(struct datapath *datapath, const struct flow_id *flow, const struct port_set *ports,
+               bool has_sources)
+{
+    struct flow_entry *entry = enqueue(datapath, flow, false);
+
+    if (!entry)
+        return;
+    entry->has_sources = has_sources;
+    memcpy(entry->ports, &ports->words[flow->bank * BANK_WORDS], sizeof(entry->ports));
+}
+
+void flows_delete(struct datapath *datapath, const struct flow_id *flow)
+{
+    enqueue(datapath, flow, true);
+}
+
+bool bank_is_empty(const struct port_set *ports, unsigned bank)
+{
+    uint64_t any = 0;
+
+    for (unsigned i = 0; i < BANK_WORDS; i++)
+        any |= ports->words[bank * BANK_WORDS + i];
+    return any == 0;
+}
+
+/* Writes the source's entry if `deleting` is false and it should exist, and deletes it if
+ * `deleting` is true and it should not. */
+static void settle_source(struct datapath *datapath, const struct core_group *group,
+                          const struct flow_id *any, const struct port_set *excluding,
+                          const struct addr *source, bool deleting)
+{
+    struct flow_id flow = *any;
+    struct port_set ports;
+
+    /* That key is the any-source entry's, and such packets go where other sources go. */
+    if (addr_equal(source, &any->source))
+        return;
+    flow.source = *source;
+    core_group_source_ports(group, source, &ports);
+    if (bank_is_empty(&ports, flow.bank) != deleting)
+        return;
+    if (deleting) {
+        flows_delete(datapath, &flow);
+        return;
+    }
+    for (unsigned i = flow.bank * BANK_WORDS; i < (flow.bank + 1) * BANK_WORDS; i++)
+        ports.words[i] ^= excluding->words[i];
+    flows_put(datapath, &flow, &ports, false);
+}
+
+struct source_list {
+    unsigned bank;
+    bool failed;
+    size_t count, room;
+    struct addr *sources;
+};
+
+static void collect_source(void *context, unsigned port, const struct addr *source)
+{
+    struct source_list *list = context;
+
+    if (port / BANK_PORTS != list->bank || list->failed)
+        return;
+    if (list->count == list->room) {
+        struct addr *grown = reallocarray(list->sources, list->room * 2 + 64, sizeof(*grown));
+
+        list->failed = !grown;
+        if (!grown)
+            return;
+        list->sources = grown;
+        list->room = list->room * 2 + 64;
+    }
+    list->sources[list->count++] = *source;
+}
+
+void flows_put_sources(struct datapath *datapath, const struct core_group *group,
+                       const struct flow_id *any, const struct port_set *excluding)
+{
+    struct source_list list = {.bank = any->bank};
+
+    core_group_each_source(group, collect_source, &list);
+    if (list.failed)
+        flows_fail(datapath, -ENOMEM);
+    list.count = addr_sort_unique(list.sources, list.count);
+    for (size_t i = 0; i < list.count; i++)
+        settle_source(datapath, group, any, excluding, &list.sources[i], false);
+    free(list.sources);
+}
+
+/* Settles each source that `filter` has and `other` lacks. */
+static void settle_difference(struct datapath *datapath, const struct filter_change *change,
+                              const struct flow_id *any, const struct port_set *excluding,
+                              const struct filter *filter, const struct filter *other,
+                              bool deleting)
+{
+    size_t next = 0;
+
+    for (size_t i = 0; i < filter->count; i++) {
+        const struct addr *source = &filter->sources[i];
+
+        while (next < other->count && addr_compare(&other->sources[next], source) < 0)
+            next++;
+        if (next == other->count || !addr_equal(&other->sources[next], source))
+            settle_source(datapath, change->group, any, excluding, source, deleting);
+    }
+}
+
+struct bank_summary {
+    bool joined;
+    bool named;
+};
+
+static struct bank_summary summarise(const struct group_ports *ports, unsigned bank)
+{
+    return (struct bank_summary){!bank_is_empty(&ports->members, bank),
+                                 !bank_is_empty(&ports->naming, bank)};
+}
+
+static void assume_filter(struct group_ports *ports, unsigned port, const struct filter *filter)
+{
+    port_set_put(&ports->members, port, !filter_is_empty(filter));
+    port_set_put(&ports->excluding, port, filter->mode == FILTER_EXCLUDE);
+    port_set_put(&ports->naming, port, filter->count > 0);
+}
+
+/* The order matters. Source entries get their final values first, then the any-source entry, and
+ * only then do source entries go. So at each step every source has its old ports or its new. */
+void datapath_change_filter(struct datapath *datapath, const struct filter_change *change)
+{
+    const struct filter *before = &change->before, *after = &change->after;
+    const struct flow_id any = {change->vlan, change->port / BANK_PORTS, *change->address,
+                                addr_unspecified(addr_family(change->address))};
+    bool mode_changed = before->mode != after->mode;
+    struct bank_summary was, is;
+    struct group_ports ports;
+
+    if (!datapath->flows_in_step)
+        return;
+    core_group_ports(change->group, &ports);
+    is = summarise(&ports, any.bank);
+    assume_filter(&ports, change->port, before);
+    was = summarise(&ports, any.bank);
+    if (was.joined && !was.named && is.named)
+        flows_put(datapath, &any, &ports.excluding, true);
+    assume_filter(&ports, change->port, after);
+
+    if (is.named && mode_changed) {
+        flows_put_sources(datapath, change->group, &any, &ports.excluding);
+    } else if (is.named) {
+        settle_difference(datapath, change, &any, &ports.excluding, after, before, false);
+        settle_difference(datapath, change, &any, &ports.excluding, before, after, false);
+    }
+    if (is.joined ? mode_changed || !was.joined : mode_changed && was.named)
+        flows_put(datapath, &any, &ports.excluding, was.named || is.named);
+    settle_difference(datapath, change, &any, &ports.excluding, before, after, true);
+
+    if (was.joined && !is.joined)
+        flows_delete(datapath, &any);
+    else if (was.named && !is.named)
+        flows_put(datapath, &any, &ports.excluding, false);
+}
