@@ -22,6 +22,8 @@ static const char *remedy_for(const char *problem)
         const char *problem, *remedy;
     } remedies[] = {
         {"mapping values", "line the key up with its neighbours, and end the key above in a colon"},
+        {"unexpected ':'", "put an IPv6 address in quotes"},
+        {"node content", "put an IPv6 address in quotes, and remove any stray comma"},
         {"expected ':'", "write key: value, with a space after the colon"},
         {"expected ','", "close the bracket, part items with commas, and quote IPv6 addresses"},
         {"expected key", "line the key up with its neighbours, or quote a value with [ or ]"},

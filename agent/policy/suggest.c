@@ -90,28 +90,30 @@ static bool has_key(const struct key *keys, const char *text)
     return false;
 }
 
-static const struct key *section_with(const struct key *keys, const char *text)
+static struct choices sections_with(const struct key *keys, const char *text)
 {
+    struct choices sections = {""};
+
     for (; keys->name; keys++)
         if (has_key(keys->keys, text))
-            return keys;
-    return NULL;
+            add_choice(&sections, quote(keys->name).text, true, " or ");
+    return sections;
 }
 
 void report_unknown_key(struct reader *reader, const struct key *section, const struct node *name)
 {
     const struct key *nearest = nearest_key(section->keys, name->text);
-    const struct key *home = section_with(section->keys, name->text);
+    struct choices home = sections_with(section->keys, name->text);
     struct quoted shown = quote(name->text);
 
-    if (!home && !nearest)
-        home = section_with(reader->top_keys, name->text);
+    if (!*home.text && !nearest)
+        home = sections_with(reader->top_keys, name->text);
     if (has_key(reader->top_keys, name->text))
         reader_error(reader, name, "unknown key %s in %s, it belongs at the top level", shown.text,
                      section->name);
-    else if (home)
-        reader_error(reader, name, "unknown key %s in %s, it belongs under '%s'", shown.text,
-                     section->name, home->name);
+    else if (*home.text)
+        reader_error(reader, name, "unknown key %s in %s, it belongs under %s", shown.text,
+                     section->name, home.text);
     else if (strchr(name->text, ':'))
         reader_error(reader, name, "unknown key %s in %s, write 'key: value' with the space",
                      shown.text, section->name);
