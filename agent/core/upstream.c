@@ -24,7 +24,7 @@ static unsigned compatibility_mode(const struct upstream *upstream)
 msec_t upstream_next_deadline(const struct upstream *upstream)
 {
     msec_t change = upstream_change_deadline(upstream);
-    msec_t answer = upstream_answer_deadline(upstream);
+    msec_t answer = timer_heap_deadline(&upstream->answers);
     msec_t sweep = upstream_sweep_deadline(upstream);
 
     return MIN(change, MIN(answer, sweep));
@@ -88,7 +88,7 @@ void upstream_free(struct upstream *upstream)
     if (!upstream)
         return;
     upstream_group_free_all(upstream);
-    free(upstream->answers);
+    free(upstream->answers.slots);
     free(upstream->view);
     free(upstream);
 }

@@ -3,100 +3,82 @@
 #include "core/upstream_state.h"
 
 struct answer {
+    struct timer timer; /* the Group Timer; first, so that it leads back here */
     struct upstream_group *group;
-    msec_t due;   /* the Group Timer */
-    size_t slot;  /* in the heap */
     size_t count; /* 0: the whole group was asked for */
-    struct addr sources[];
+    struct addr *sources;
 };
 
-static void place(struct upstream *upstream, struct answer *answer, size_t slot)
+void upstream_answer_free(struct answer *answer)
 {
-    upstream->answers[slot] = answer;
-    answer->slot = slot;
+    if (answer)
+        free(answer->sources);
+    free(answer);
 }
 
-/* Puts an answer into a vacant slot, or as far up or down from it as its time says. */
-static void settle(struct upstream *upstream, struct answer *answer, size_t slot)
+static void clear_sources(struct upstream *upstream, struct answer *answer)
 {
-    struct answer **heap = upstream->answers;
-
-    for (; slot > 0 && heap[(slot - 1) / 2]->due > answer->due; slot = (slot - 1) / 2)
-        place(upstream, heap[(slot - 1) / 2], slot);
-    for (size_t child = 2 * slot + 1; child < upstream->answer_count; child = 2 * slot + 1) {
-        child += child + 1 < upstream->answer_count && heap[child + 1]->due < heap[child]->due;
-        if (heap[child]->due >= answer->due)
-            break;
-        place(upstream, heap[child], slot);
-        slot = child;
-    }
-    place(upstream, answer, slot);
-}
-
-static bool reserve_slot(struct upstream *upstream)
-{
-    size_t room = 2 * upstream->answer_count + 8;
-
-    if (upstream->answer_count < upstream->answer_room)
-        return true;
-
-    struct answer **answers = reallocarray(upstream->answers, room, sizeof(void *));
-
-    if (!answers)
-        return false;
-    upstream->answers = answers;
-    upstream->answer_room = room;
-    return true;
+    upstream->queried_count -= answer->count;
+    free(answer->sources);
+    answer->sources = NULL;
+    answer->count = 0;
 }
 
 void upstream_answer_cancel(struct upstream *upstream, struct upstream_group *group)
 {
-    struct answer *answer = group->answer;
-
-    if (!answer)
+    if (!group->answer)
         return;
-
-    struct answer *last = upstream->answers[--upstream->answer_count];
-
-    if (last != answer)
-        settle(upstream, last, answer->slot);
-    upstream->queried_count -= answer->count;
+    timer_heap_remove(&upstream->answers, &group->answer->timer);
+    clear_sources(upstream, group->answer);
+    upstream_answer_free(group->answer);
     group->answer = NULL;
-    free(answer);
+}
+
+/* Past the bounds (section 9.1) the group's whole state answers, which takes no memory. */
+static void record_sources(struct upstream *upstream, struct answer *answer,
+                           const struct addr *sources, size_t count)
+{
+    size_t total = answer->count + count;
+    AUTO_FREE struct addr *merged = reallocarray(NULL, total, sizeof(*merged));
+
+    if (merged) {
+        memcpy(merged, sources, count * sizeof(*merged));
+        if (answer->count > 0)
+            memcpy(merged + count, answer->sources, answer->count * sizeof(*merged));
+        total = addr_sort_unique(merged, total);
+    }
+    clear_sources(upstream, answer);
+    if (!merged || total > UPSTREAM_QUERIED_PER_GROUP ||
+        upstream->queried_count + total > UPSTREAM_QUERIED_IN_ALL)
+        return;
+    answer->sources = reallocarray(NULL, total, sizeof(*merged));
+    if (!answer->sources)
+        return;
+    memcpy(answer->sources, merged, total * sizeof(*merged));
+    answer->count = total;
+    upstream->queried_count += total;
 }
 
 bool upstream_answer_schedule(struct upstream *upstream, struct upstream_group *group, msec_t due,
                               const struct addr *sources, size_t count)
 {
-    const struct answer *pending = group->answer;
-    size_t recorded = pending ? pending->count : 0;
-    /* Rule 4: once the whole group is asked for, no sources are recorded. */
-    bool whole = count == 0 || (pending && recorded == 0);
-    struct answer *answer =
-        malloc(sizeof(*answer) + (whole ? 0 : recorded + count) * sizeof(*sources));
+    bool whole_group = count == 0 || (group->answer && group->answer->count == 0);
 
-    if (!answer || !reserve_slot(upstream)) {
-        free(answer);
-        return false;
+    if (!group->answer) { /* rule 3 */
+        struct answer *answer = calloc(1, sizeof(*answer));
+
+        if (!answer || timer_heap_add(&upstream->answers, &answer->timer) < 0) {
+            free(answer);
+            return false;
+        }
+        answer->group = group;
+        group->answer = answer;
     }
-    *answer = (struct answer){.group = group, .due = pending ? MIN(pending->due, due) : due};
-    if (!whole) { /* rules 3 and 5 */
-        if (pending)
-            memcpy(answer->sources, pending->sources, recorded * sizeof(*sources));
-        memcpy(answer->sources + recorded, sources, count * sizeof(*sources));
-        answer->count = addr_sort_unique(answer->sources, recorded + count);
-    }
-    upstream_answer_cancel(upstream, group);
-    /* Section 9.1: the group's whole state answers for any source, and takes no memory. */
-    if (answer->count > UPSTREAM_QUERIED_PER_GROUP ||
-        upstream->queried_count + answer->count > UPSTREAM_QUERIED_IN_ALL)
-        answer->count = 0;
-
-    struct answer *trimmed = realloc(answer, sizeof(*answer) + answer->count * sizeof(*sources));
-
-    group->answer = trimmed ? trimmed : answer;
-    upstream->queried_count += group->answer->count;
-    settle(upstream, group->answer, upstream->answer_count++);
+    if (whole_group) /* rule 4 */
+        clear_sources(upstream, group->answer);
+    else /* rule 5 */
+        record_sources(upstream, group->answer, sources, count);
+    timer_heap_lower(&upstream->answers, &group->answer->timer, due);
     return true;
 }
 
@@ -118,8 +100,13 @@ static void pack_queried_sources(struct packer *packer, struct answer *answer)
 void upstream_answer_send(struct upstream *upstream, msec_t now, struct packer *packer)
 {
     packer->cost = 0;
-    while (upstream_answer_deadline(upstream) <= now && packer->cost++ < UPSTREAM_BUDGET) {
-        struct upstream_group *group = upstream->answers[0]->group;
+    while (packer->cost++ < UPSTREAM_BUDGET) {
+        const struct answer *due = (const void *)timer_heap_due(&upstream->answers, now);
+
+        if (!due)
+            break;
+
+        struct upstream_group *group = due->group;
 
         upstream_group_catch_up(upstream, group);
         if (group->answer && group->answer->count == 0)
@@ -129,9 +116,4 @@ void upstream_answer_send(struct upstream *upstream, msec_t now, struct packer *
         upstream_answer_cancel(upstream, group);
         upstream_group_release(upstream, group);
     }
-}
-
-msec_t upstream_answer_deadline(const struct upstream *upstream)
-{
-    return upstream->answer_count > 0 ? upstream->answers[0]->due : MSEC_NEVER;
 }

@@ -64,7 +64,7 @@ static void group_free(void *node)
         free(group->requests[i].sources);
     free(group->requests);
     free(group->sources);
-    free(group->answer);
+    upstream_answer_free(group->answer);
     free(group);
 }
 

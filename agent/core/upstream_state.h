@@ -12,6 +12,7 @@
 
 #include <sys/param.h>
 
+#include "core/timer_heap.h"
 #include "core/upstream.h"
 
 /* Each kind of work stops at this cost in one upstream_advance. A source or a record costs 1. */
@@ -91,8 +92,8 @@ struct upstream {
     struct ring changes_due, changes_waiting;
     msec_t changes_due_since, retransmit_at;
 
-    struct answer **answers; /* a heap, earliest first */
-    size_t answer_count, answer_room, queried_count;
+    struct timer_heap answers;
+    size_t queried_count;
 
     struct sweep sweep;
 };
@@ -196,9 +197,9 @@ msec_t upstream_change_deadline(const struct upstream *upstream);
 /* False if there is no memory to hold the answer. */
 bool upstream_answer_schedule(struct upstream *upstream, struct upstream_group *group, msec_t due,
                               const struct addr *sources, size_t count);
+void upstream_answer_free(struct answer *answer); /* only along with the heap */
 void upstream_answer_cancel(struct upstream *upstream, struct upstream_group *group);
 void upstream_answer_send(struct upstream *upstream, msec_t now, struct packer *packer);
-msec_t upstream_answer_deadline(const struct upstream *upstream);
 
 void upstream_sweep_plan(struct upstream *upstream, msec_t now, msec_t max_response);
 void upstream_sweep_cancel(struct upstream *upstream);

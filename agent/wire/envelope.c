@@ -5,6 +5,7 @@
 
 #include <netinet/in.h>
 #include <netinet/ip.h>
+#include <sys/param.h>
 
 #include "wire/checksum.h"
 #include "wire/layout.h"
@@ -64,6 +65,7 @@ static bool is_ipv4_control(const uint8_t *packet, size_t size)
 {
     size_t offset = (packet[0] & 0x0fU) * 4;
 
+    size = MIN(size, load_be16(packet + 2));
     if ((packet[16] & 0xf0) != 0xe0)
         return false;
     if (packet[9] == IPPROTO_IGMP)
@@ -76,6 +78,7 @@ static bool is_ipv6_control(const uint8_t *packet, size_t size)
 {
     struct chain chain;
 
+    size = MIN(size, IPV6_HEADER_SIZE + load_be16(packet + 4));
     if (packet[24] != 0xff || !walk_extensions(packet, size, &chain) || chain.later_fragment ||
         chain.offset >= size)
         return false;
