@@ -297,6 +297,22 @@ static __always_inline bool has_ordinary_macs(const struct ethhdr *ethernet,
     return to_group && packet->sender != 0 && !(ethernet->h_source[0] & 1);
 }
 
+/* After a multi-buffer program on generic XDP, some kernels (6.18 for one) start the data at the IP
+ * header at TC ingress. Ours is not multi-buffer there, but somebody else's may be. Returns the IP
+ * protocol if that is what happened, and 0 otherwise. */
+static __always_inline __be16 find_skipped_header(struct __sk_buff *skb, struct packet *packet)
+{
+    struct ethhdr header;
+
+    if ((skb->protocol != bpf_htons(ETH_P_IP) && skb->protocol != bpf_htons(ETH_P_IPV6)) ||
+        bpf_skb_load_bytes_relative(skb, 0, &header, sizeof(header), BPF_HDR_START_MAC) != 0 ||
+        header.h_proto != skb->protocol)
+        return 0;
+    __builtin_memcpy(&packet->sender, header.h_source, ETH_ALEN);
+    packet->ip_offset = 0;
+    return header.h_proto;
+}
+
 /* `packet` starts zeroed. */
 static __always_inline enum packet_kind classify(const struct frame *frame, struct packet *packet)
 {
@@ -314,6 +330,11 @@ static __always_inline enum packet_kind classify(const struct frame *frame, stru
     }
     protocol = ethernet->h_proto;
     packet->ip_offset = ETH_HLEN;
+#pragma unroll
+    for (int i = 0; i < ETH_ALEN / 2; i++)
+        ((__u16 *)&packet->sender)[i] = ((const __u16 *)ethernet->h_source)[i];
+    if (frame->hook == HOOK_TC && protocol != ((struct __sk_buff *)frame->context)->protocol)
+        protocol = find_skipped_header(frame->context, packet) ?: protocol;
     for (int i = 0; i < TAG_MAX && is_tag(protocol); i++) {
         __be16 control_and_next[2];
 
@@ -333,10 +354,7 @@ static __always_inline enum packet_kind classify(const struct frame *frame, stru
     if (kind == PACKET_OTHER)
         return kind;
 
-#pragma unroll
-    for (int i = 0; i < ETH_ALEN / 2; i++)
-        ((__u16 *)&packet->sender)[i] = ((const __u16 *)ethernet->h_source)[i];
-    packet->ordinary &= has_ordinary_macs(ethernet, packet);
+    packet->ordinary &= packet->ip_offset != 0 && has_ordinary_macs(ethernet, packet);
     packet->now = bpf_ktime_get_coarse_ns();
     packet->kind = kind;
     return kind;

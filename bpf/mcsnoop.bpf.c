@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-/* The three programs. "Ingress" is the way into the bridge and "egress" the way out, so on the
+/* The programs. "Ingress" is the way into the bridge and "egress" the way out, so on the
  * bridge device itself each sits on the opposite TC hook.
  *
  * The larger steps are global functions, which the verifier checks once and on their own. It takes
@@ -11,8 +11,7 @@
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
-SEC("xdp.frags")
-int mcsnoop_xdp(struct xdp_md *context)
+static __always_inline int run_xdp(struct xdp_md *context)
 {
     struct frame frame = frame_from_xdp(context);
     struct port_entry *port;
@@ -28,6 +27,20 @@ int mcsnoop_xdp(struct xdp_md *context)
     if (!port || port->parse_in_tc)
         return XDP_PASS;
     return snoop_in_xdp(context, &packet, port) ? XDP_PASS : XDP_DROP;
+}
+
+/* Drivers take a jumbo MTU only with a multi-buffer program. */
+SEC("xdp.frags")
+int mcsnoop_xdp(struct xdp_md *context)
+{
+    return run_xdp(context);
+}
+
+/* Generic XDP needs none, and is better off without: see find_skipped_header(). */
+SEC("xdp")
+int mcsnoop_generic(struct xdp_md *context)
+{
+    return run_xdp(context);
 }
 
 /* Returns whether the packet concerns us. */

@@ -238,15 +238,10 @@ static void stop(struct daemon *daemon)
     policy_free(daemon->policy);
 }
 
-int daemon_run(const struct daemon_options *options)
+static int run(struct daemon *daemon, const struct daemon_options *options)
 {
-    AUTO_FREE struct daemon *daemon = calloc(1, sizeof(*daemon));
     struct failure failure;
 
-    if (!daemon) {
-        log_line(LEVEL_ERROR, "out of memory");
-        return EX_OSERR;
-    }
     daemon->options = options;
     daemon->lock.fd = -1;
     daemon->core_deadline = MSEC_NEVER;
@@ -272,6 +267,17 @@ int daemon_run(const struct daemon_options *options)
     notifier_send(&daemon->notifier, "STOPPING=1");
     stop(daemon);
     return daemon->exit_code;
+}
+
+int daemon_run(const struct daemon_options *options)
+{
+    struct daemon *daemon = calloc(1, sizeof(*daemon));
+    int exit_code = daemon ? run(daemon, options) : EX_OSERR;
+
+    if (!daemon)
+        log_line(LEVEL_ERROR, "out of memory");
+    free(daemon);
+    return exit_code;
 }
 
 struct daemon_view daemon_view(const struct daemon *daemon)

@@ -92,20 +92,21 @@ static int describe_port(struct daemon *daemon, const struct link_port *before,
                          const struct link_port *port)
 {
     struct port_policy *policy = &daemon->port_policies[port->number];
+    int rules_error = 0, map_error, core_error = 0, error;
     struct failure failure;
-    int error = 0;
 
     if (!before || strcmp(before->name, port->name) != 0) {
         *policy = daemon_port_policy(daemon, daemon->policy, port);
-        error = datapath_set_port_rules(daemon->datapath, port->number, policy);
+        rules_error = datapath_set_port_rules(daemon->datapath, port->number, policy);
     }
     if (policy->flood_unregistered != port_set_has(&daemon->flood_unregistered, port->number)) {
         port_set_put(&daemon->flood_unregistered, port->number, policy->flood_unregistered);
         daemon_write_domains(daemon);
     }
-    error = datapath_set_port(daemon->datapath, before, port, policy) ?: error;
+    map_error = datapath_set_port(daemon->datapath, before, port, policy);
     if (port_set_has(&daemon->in_core, port->number))
-        error = daemon_set_core_port(daemon, port) ?: error;
+        core_error = daemon_set_core_port(daemon, port);
+    error = rules_error ?: map_error ?: core_error;
     if (error) {
         failure_set(&failure, EX_OSERR, "cannot set up %s: %s", port->name, strerror(-error));
         port_failed(daemon, port->number, failure.text);

@@ -82,7 +82,15 @@ static void on_event(void *context, const struct core_event *event)
 
 static bool own_address(void *context, unsigned vlan, enum family family, struct addr *address)
 {
-    return links_address(((struct daemon *)context)->links, vlan, family, address);
+    const struct links *links = ((struct daemon *)context)->links;
+    const uint8_t *mac = links_bridge(links)->mac;
+
+    if (links_address(links, vlan, family, address))
+        return true;
+    /* MLD needs a link-local source: the one that the MAC gives (RFC 4291 appendix A). */
+    *address = (struct addr){
+        {0xfe, 0x80, [8] = mac[0] ^ 0x02, mac[1], mac[2], 0xff, 0xfe, mac[3], mac[4], mac[5]}};
+    return family == FAMILY_IPV6;
 }
 
 static bool is_local_source(void *context, unsigned vlan, const struct addr *address)

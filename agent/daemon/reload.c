@@ -142,12 +142,10 @@ bool daemon_reload(struct daemon *daemon, policy_report_fn *report, void *contex
 {
     struct reporter reporter = {daemon->options->policy_path ?: "the default policy", report,
                                 context};
-    AUTO_FREE struct port_policy *ports = calloc(PORT_COUNT, sizeof(*ports));
+    struct port_policy ports[PORT_COUNT] = {0};
     struct policy *policy = daemon_load_policy(daemon->options, log_and_report, &reporter);
 
-    if (!ports)
-        complain(&reporter, true, "out of memory");
-    if (!ports || !policy || !prepare(daemon, policy, ports, &reporter)) {
+    if (!policy || !prepare(daemon, policy, ports, &reporter)) {
         log_line(LEVEL_ERROR, "the reload failed and changed nothing");
         daemon->failed_reloads++;
         policy_free(policy);

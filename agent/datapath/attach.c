@@ -37,13 +37,16 @@ static void attach_xdp(struct datapath *datapath, const struct link_port *port)
     enum xdp_mode mode = choose_xdp_mode(datapath->hook_choice, port);
     struct port_status *status = &datapath->status[port->number];
     struct port_entry *entry = &datapath->ports[port->number];
+    const struct mcsnoop_bpf *skeleton = datapath->skeleton;
     char why[128];
     int error;
 
     if (mode == XDP_MODE_NONE)
         WRITE_ONCE(entry->parse_in_tc, true);
     error = hooks_attach_xdp(&datapath->hooks, port->ifindex, mode,
-                             bpf_program__fd(datapath->skeleton->progs.mcsnoop_xdp));
+                             bpf_program__fd(mode == XDP_MODE_NATIVE
+                                                 ? skeleton->progs.mcsnoop_xdp
+                                                 : skeleton->progs.mcsnoop_generic));
     if (error == -EBUSY || error == -EEXIST) {
         datapath_parse_in_tc(datapath, port->number, "another XDP program is attached");
     } else if (error) {

@@ -7,7 +7,7 @@
 
 #include "datapath/internal.h"
 
-#define READ_BATCH 4096
+#define READ_BATCH 1024
 
 struct saved_flow {
     struct flow_id id;
@@ -26,10 +26,10 @@ static void free_table(struct flow_table *table)
 
 static int read_table(int fd, enum family family, struct flow_table *table)
 {
-    AUTO_FREE unsigned char *keys = calloc(READ_BATCH, flow_key_size(family));
-    AUTO_FREE struct flow_entry *values = calloc(READ_BATCH, sizeof(*values));
+    unsigned char keys[READ_BATCH * sizeof(union any_flow_key)];
+    struct flow_entry values[READ_BATCH];
     uint64_t position = 0;
-    int error = keys && values ? 0 : -ENOMEM;
+    int error = 0;
 
     for (void *from = NULL; !error; from = &position) {
         struct saved_flow *grown =
@@ -86,7 +86,7 @@ static int compare_flows(const void *left, const void *right)
 static int visit_saved_group(const struct saved_flow *flows, size_t count,
                              saved_membership_fn *visit, void *context)
 {
-    AUTO_FREE struct addr *sources = calloc(count, sizeof(*sources));
+    struct addr *sources = calloc(count, sizeof(*sources));
     const struct flow_id *any = &flows[0].id;
     struct port_set members = {0};
 
@@ -105,6 +105,7 @@ static int visit_saved_group(const struct saved_flow *flows, size_t count,
                 sources[filter.count++] = flows[i].id.source;
         visit(context, any->vlan, any->bank * BANK_PORTS + bit, &any->group, &filter);
     }
+    free(sources);
     return 0;
 }
 
@@ -119,6 +120,7 @@ static int visit_saved_family(int fd, enum family family, saved_membership_fn *v
     for (size_t first = 0, end = 0; first < table.count && !error; first = end) {
         const struct flow_id *any = &table.flows[first].id;
 
+        end = first + 1;
         while (end < table.count && compare_groups(any, &table.flows[end].id) == 0)
             end++;
         if (is_plausible(family, any) && is_any_source(any))

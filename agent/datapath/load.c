@@ -50,7 +50,7 @@ static bool has_same_shape(const struct bpf_map *map, const struct bpf_map_info 
 static int reuse_maps(struct datapath *datapath)
 {
     int fds[ARRAY_SIZE(pinned_maps)];
-    bool same_size[ARRAY_SIZE(pinned_maps)];
+    bool same_size[ARRAY_SIZE(pinned_maps)] = {false};
     int result = true;
 
     for (size_t i = 0; i < ARRAY_SIZE(fds); i++) {

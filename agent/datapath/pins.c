@@ -41,16 +41,16 @@ static int name_directory(struct pins *pins, const char *root, const char *inter
 /* Judges by the nearest ancestor that exists. */
 static bool is_in_bpffs(const char *path)
 {
-    AUTO_FREE char *copy = strdup(path);
+    char copy[PATH_MAX];
     struct statfs info;
 
-    for (char *at = copy; at; at = dirname(at)) {
+    snprintf(copy, sizeof(copy), "%s", path);
+    for (char *at = copy;; at = dirname(at)) {
         if (statfs(at, &info) == 0)
             return info.f_type == BPF_FS_MAGIC;
-        if (errno != ENOENT)
+        if (errno != ENOENT || strlen(at) == 1)
             return errno == EACCES; /* making the directory will name that cause */
     }
-    return false;
 }
 
 static int ensure_bpffs(const char *root, struct failure *failure)
