@@ -172,7 +172,7 @@ class Agent:
         """Returns once the agent has handled all that reached it before. It reads in order, so a
         record of no known type from `host` serves as the marker."""
         before = self.counter("unknown_record", host)
-        host.report((99, IPV4.group()))
+        host.report((99, IPV4.group(0xFFFF)))
         wait_for(lambda: self.counter("unknown_record", host) > before, "the agent to catch up")
 
     @contextlib.contextmanager
@@ -213,4 +213,5 @@ class Agent:
 
     def dump(self, name):
         """A pinned map, with the names that its BTF gives."""
-        return json.loads(self.bpftool("map", "dump", "pinned", self.pins / name))
+        entries = json.loads(self.bpftool("--json", "map", "dump", "pinned", self.pins / name))
+        return [entry["formatted"] for entry in entries]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Family:
     name: str
     af: int
@@ -25,7 +25,7 @@ class Family:
     first_host: str
     first_on_link: str
 
-    def __str__(self):
+    def __repr__(self):
         return self.name
 
     def group(self, number=1):

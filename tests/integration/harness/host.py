@@ -1,13 +1,17 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 """A Linux host on one interface: an endpoint that also joins through sockets."""
 
+import errno
 import socket
 import struct
 
 from .endpoint import Endpoint
 from .family import IPV4, IPV6, family_of, packed
+from .stream import LOCAL_EXPERIMENTAL_ETHERTYPE
 
-ETH_P_ALL = 3
+# A socket for all protocols gets a frame before TC ingress does, and the others after it.
+ON_THE_WIRE = (3,)
+AT_THE_STACK = (LOCAL_EXPERIMENTAL_ETHERTYPE, IPV4.ethertype, IPV6.ethertype)
 SO_RCVBUFFORCE = 33
 SOL_PACKET = 263
 PACKET_STATISTICS, PACKET_AUXDATA, PACKET_IGNORE_OUTGOING = 6, 8, 23
@@ -59,7 +63,7 @@ class Membership:
 class Host(Endpoint):
     """Takes over `interface`, which may be any Ethernet device in `namespace`."""
 
-    def __init__(self, lab, name, namespace, interface="eth0", version=3):
+    def __init__(self, lab, name, namespace, interface="eth0", version=3, protocols=ON_THE_WIRE):
         super().__init__(lab, name)
         self.namespace, self.interface = namespace, interface
         ipv4, ipv6 = f"ipv4/conf/{interface}", f"ipv6/conf/{interface}"
@@ -74,22 +78,34 @@ class Host(Endpoint):
                      f"address add {self.address(IPV4)}/16 dev {interface}",
                      f"address add {self.on_link(IPV6)}/64 dev {interface} nodad",
                      f"address add {self.address(IPV6)}/64 dev {interface} nodad")
-        self._wire = lab.own(namespace.socket(socket.AF_PACKET, socket.SOCK_RAW, 0))
-        self._wire.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 256 << 20)
-        self._wire.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
-        self._wire.setsockopt(SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)
-        self._wire.bind((interface, ETH_P_ALL))
+        self._wires = [self._listen(protocol) for protocol in protocols]
+
+    def _listen(self, protocol):
+        wire = self.lab.own(self.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW, 0))
+        wire.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 256 << 20)
+        wire.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
+        wire.setsockopt(SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)
+        wire.bind((self.interface, protocol))
+        return wire
 
     def join(self, group, include=(), exclude=()):
         return Membership(self, group, include, exclude)
 
     def send_frame(self, frame):
-        self._wire.send(frame)
+        try:
+            self._wires[0].sendto(frame, (self.interface, 0))
+        except OSError as error:
+            if error.errno != errno.ENOBUFS:  # This is how a packet socket learns of a TC drop.
+                raise
 
     def _receive(self):
+        for wire in self._wires:
+            yield from self._drain(wire)
+
+    def _drain(self, wire):
         while True:
             try:
-                data, ancillary, _, _ = self._wire.recvmsg(20000, 64, socket.MSG_DONTWAIT)
+                data, ancillary, _, _ = wire.recvmsg(20000, 64, socket.MSG_DONTWAIT)
             except BlockingIOError:
                 break
             except OSError:  # The interface went down, which a socket is told once.
@@ -97,5 +113,5 @@ class Host(Endpoint):
             status, tci, tpid = struct.unpack("I12xHH", ancillary[0][2])
             tag = struct.pack("!HH", tpid, tci) if status & TP_STATUS_VLAN_VALID else b""
             yield data[:12] + tag + data[12:]
-        _, dropped = struct.unpack("II", self._wire.getsockopt(SOL_PACKET, PACKET_STATISTICS, 8))
+        _, dropped = struct.unpack("II", wire.getsockopt(SOL_PACKET, PACKET_STATISTICS, 8))
         assert not dropped, f"the capture at {self} overflowed"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .agent import Agent
 from .family import FAMILIES
-from .host import Host
+from .host import AT_THE_STACK, Host
 from .namespace import Namespace
 from .tap import Tap
 from .waiting import wait_for
@@ -129,8 +129,8 @@ class Switch:
         return [self.host(name, **options) for name in names]
 
     def local(self, version=3):
-        """The bridge device as a host."""
-        host = Host(self.lab, self.name, self.namespace, self.name, version)
+        """The bridge device as a host. It records what gets past TC ingress."""
+        host = Host(self.lab, self.name, self.namespace, self.name, version, AT_THE_STACK)
         self.mac = host.mac
         return host
 
