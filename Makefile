@@ -43,7 +43,8 @@ $(BUILD)/bpf/mcsnoop.bpf.o: bpf/mcsnoop.bpf.c $(wildcard bpf/*.h include/*.h) | 
 $(SKELETON): $(BUILD)/bpf/mcsnoop.bpf.o
 	@mkdir -p $(@D)
 	$(BPFTOOL) gen object $(BUILD)/bpf/linked.o $<
-	$(BPFTOOL) gen skeleton $(BUILD)/bpf/linked.o name mcsnoop_bpf > $@
+	{ echo '/* NOLINTBEGIN */' && $(BPFTOOL) gen skeleton $(BUILD)/bpf/linked.o name mcsnoop_bpf && \
+		echo '/* NOLINTEND */'; } > $@
 
 clean:
 	rm -rf $(BUILD)

@@ -87,7 +87,7 @@ static __always_inline bool frame_copy(const struct frame *frame, __u32 offset, 
 static __always_inline bool frame_ip_header(const struct frame *frame, __u32 offset, __u32 *words,
                                             const __u32 count)
 {
-    const __u32 *direct = frame->start + ETH_HLEN;
+    const __u32 *direct = (const void *)((const __u8 *)frame->start + ETH_HLEN);
 
     if (offset != ETH_HLEN || (const void *)(direct + count) > frame->end)
         return frame_copy(frame, offset, words, count * sizeof(*words));
@@ -298,16 +298,18 @@ static __always_inline bool has_ordinary_macs(const struct ethhdr *ethernet,
 }
 
 /* After a multi-buffer program on generic XDP, some kernels (6.18 for one) start the data at the IP
- * header at TC ingress. Ours is not multi-buffer there, but somebody else's may be. Returns the IP
- * protocol if that is what happened, and 0 otherwise. */
-static __always_inline __be16 find_skipped_header(struct __sk_buff *skb, struct packet *packet)
+ * header at TC ingress. Ours is not multi-buffer there, but somebody else's may be. If that is what
+ * happened, this reads the real Ethernet header. */
+static __always_inline __be16 true_protocol(struct __sk_buff *skb, __be16 seen,
+                                            struct packet *packet)
 {
     struct ethhdr header;
 
-    if ((skb->protocol != bpf_htons(ETH_P_IP) && skb->protocol != bpf_htons(ETH_P_IPV6)) ||
+    if (seen == skb->protocol ||
+        (skb->protocol != bpf_htons(ETH_P_IP) && skb->protocol != bpf_htons(ETH_P_IPV6)) ||
         bpf_skb_load_bytes_relative(skb, 0, &header, sizeof(header), BPF_HDR_START_MAC) != 0 ||
         header.h_proto != skb->protocol)
-        return 0;
+        return seen;
     __builtin_memcpy(&packet->sender, header.h_source, ETH_ALEN);
     packet->ip_offset = 0;
     return header.h_proto;
@@ -333,8 +335,8 @@ static __always_inline enum packet_kind classify(const struct frame *frame, stru
 #pragma unroll
     for (int i = 0; i < ETH_ALEN / 2; i++)
         ((__u16 *)&packet->sender)[i] = ((const __u16 *)ethernet->h_source)[i];
-    if (frame->hook == HOOK_TC && protocol != ((struct __sk_buff *)frame->context)->protocol)
-        protocol = find_skipped_header(frame->context, packet) ?: protocol;
+    if (frame->hook == HOOK_TC)
+        protocol = true_protocol(frame->context, protocol, packet);
     for (int i = 0; i < TAG_MAX && is_tag(protocol); i++) {
         __be16 control_and_next[2];
 

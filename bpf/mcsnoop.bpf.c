@@ -36,7 +36,7 @@ int mcsnoop_xdp(struct xdp_md *context)
     return run_xdp(context);
 }
 
-/* Generic XDP needs none, and is better off without: see find_skipped_header(). */
+/* Generic XDP needs none, and is better off without: see true_protocol(). */
 SEC("xdp")
 int mcsnoop_generic(struct xdp_md *context)
 {

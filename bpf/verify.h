@@ -96,7 +96,6 @@ static __always_inline enum discard verify_mld_origin(const struct scratch *buff
 __noinline int verify_message(const struct packet *packet)
 {
     struct scratch *buffer = entry_at(&scratch, 0);
-    enum discard reason;
     __u64 sum = 0, end;
 
     if (!buffer || !packet)
@@ -124,7 +123,8 @@ __noinline int verify_message(const struct packet *packet)
         return DISCARD_BAD_CHECKSUM;
 
     if (packet->protocol == IPPROTO_ICMPV6) {
-        reason = verify_mld_origin(buffer, packet);
+        enum discard reason = verify_mld_origin(buffer, packet);
+
         if (reason != DISCARD_NONE)
             return reason;
     }

@@ -31,7 +31,8 @@ $(BUILD)/tidy/%.ok: % $(LINT_HEADERS) .clang-tidy | $(SKELETON)
 
 lint-cppcheck:
 	@cppcheck --quiet --error-exitcode=1 --inline-suppr --std=c11 -Iinclude -Iagent \
-		--enable=warning,style,performance,portability -DMCSNOOP_VERSION='"$(VERSION)"' agent bpf
+		--enable=warning,style,performance,portability --include=scripts/cppcheck-macros.h \
+		-DMCSNOOP_VERSION='"$(VERSION)"' agent bpf
 
 lint-python:
 	@flake8 .
