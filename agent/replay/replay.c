@@ -18,6 +18,10 @@ static void on_event(void *context, const struct core_event *event)
 {
     struct replay *replay = context;
 
+    /* Every domain starts so, also one of a family that the capture does not hold. */
+    if (event->kind == EVENT_FLOODING && event->flood == FLOOD_NO_QUERIER &&
+        !replay->histories[event->vlan][event->family])
+        return;
     record_event(replay, event, senders_name(&replay->senders, event->port));
 }
 
