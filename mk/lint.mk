@@ -22,7 +22,7 @@ lint-format:
 
 lint-tidy: $(TIDY_STAMPS)
 
-$(BUILD)/tidy/%.ok: TIDY_FLAGS = $(SOURCE_FLAGS) -Itests -Itests/unit
+$(BUILD)/tidy/%.ok: TIDY_FLAGS = $(SOURCE_FLAGS) -Itests -Itests/unit -Itests/bpf
 $(BUILD)/tidy/%.bpf.c.ok: TIDY_FLAGS = $(BPF_FLAGS)
 $(BUILD)/tidy/%.ok: % $(LINT_HEADERS) .clang-tidy | $(SKELETON)
 	@mkdir -p $(@D)

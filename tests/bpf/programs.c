@@ -11,8 +11,6 @@
 #define PORTS_IN_USE 8
 #define VLANS_IN_USE 64
 
-const uint8_t test_sender_mac[ETH_ALEN] = {2, 0, 0, 0x12, 0x34, 0x56};
-
 void must(bool ok, const char *what)
 {
     if (ok)
@@ -155,28 +153,4 @@ enum discard programs_take_discard(struct programs *programs, unsigned port)
             found =
                 found == DISCARD_NONE && counters.by_reason[reason] == 1 ? reason : DISCARD_COUNT;
     return found;
-}
-
-void frame_wrap(struct frame *frame, const uint8_t *packet, size_t size)
-{
-    static const uint8_t group_macs[2][ETH_ALEN] = {{1, 0, 0x5e, 0, 0, 1},
-                                                    {0x33, 0x33, 0, 0, 0, 1}};
-    bool ipv6 = size > 0 && packet[0] >> 4 == 6;
-    struct ether_header header = {.ether_type = htobe16(ipv6 ? ETH_P_IPV6 : ETH_P_IP)};
-
-    memcpy(header.ether_dhost, group_macs[ipv6], ETH_ALEN);
-    memcpy(header.ether_shost, test_sender_mac, ETH_ALEN);
-    memcpy(frame->bytes, &header, sizeof(header));
-    memcpy(frame->bytes + sizeof(header), packet, size);
-    frame->size = sizeof(header) + size;
-}
-
-void frame_tag(struct frame *frame, uint16_t protocol, uint16_t control)
-{
-    struct vlan_tag tag = {htobe16(protocol), htobe16(control)};
-    size_t at = offsetof(struct ether_header, ether_type);
-
-    memmove(frame->bytes + at + sizeof(tag), frame->bytes + at, frame->size - at);
-    memcpy(frame->bytes + at, &tag, sizeof(tag));
-    frame->size += sizeof(tag);
 }

@@ -3,10 +3,8 @@
  * A failure of the rig itself ends the process. */
 #pragma once
 
-#include <net/ethernet.h>
-
-#include "craft.h"
 #include "events.h"
+#include "frame.h"
 #include "maps.h"
 #include "mcsnoop.skel.h"
 
@@ -21,11 +19,6 @@ enum program {
     PROGRAM_EGRESS
 };
 
-struct frame {
-    size_t size;
-    uint8_t bytes[sizeof(struct crafted) + 64];
-};
-
 struct programs {
     struct mcsnoop_bpf *skeleton;
     struct ring_buffer *ring;
@@ -37,8 +30,6 @@ struct programs {
     size_t event_packet_size;
     uint8_t event_packet[MESSAGE_MAX_BYTES];
 };
-
-extern const uint8_t test_sender_mac[ETH_ALEN];
 
 /* Ends the process with errno's message unless `ok`. */
 void must(bool ok, const char *what);
@@ -54,7 +45,3 @@ unsigned programs_read_events(struct programs *programs);
 struct counter_entry programs_take_counters(struct programs *programs, unsigned port);
 /* DISCARD_NONE if nothing was discarded, and DISCARD_COUNT if more than one packet was. */
 enum discard programs_take_discard(struct programs *programs, unsigned port);
-
-void frame_wrap(struct frame *frame, const uint8_t *packet, size_t size);
-/* Adds an outermost tag. */
-void frame_tag(struct frame *frame, uint16_t protocol, uint16_t control);
