@@ -87,11 +87,12 @@ copy_message(const struct frame *frame, const struct packet *packet, struct port
     if (reason != DISCARD_NONE)
         return reason;
 
-    length = packet->ip_length;
+    buffer = entry_at(&scratch, 0);
+    /* Bounded after the call: Linux 6.1 does not carry a bound back to a value saved across it. */
+    length = READ_ONCE(packet->ip_length);
     barrier_var(length);
     if (length > MESSAGE_MAX_BYTES)
         return DISCARD_TOO_LONG;
-    buffer = entry_at(&scratch, 0);
     if (!buffer || length < sizeof(struct iphdr) ||
         !frame_copy(frame, packet->ip_offset, buffer->packet, length))
         return DISCARD_TRUNCATED;
