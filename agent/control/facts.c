@@ -24,34 +24,39 @@ json_t *value_ports(const struct daemon_view *view, const struct port_set *ports
     return json_incref(list);
 }
 
+static bool is_shown_as(enum escape_mode mode, const char *name, const char *text)
+{
+    char shown[ESCAPED_SIZE(IF_NAMESIZE)];
+
+    escape_text(mode, name, shown, sizeof(shown));
+    return strcmp(shown, text) == 0;
+}
+
 bool name_matches(const char *name, const char *text)
 {
-    static const enum escape_mode modes[] = {ESCAPE_NAME, ESCAPE_TO_UTF8, ESCAPE_FOR_DISPLAY};
-
-    for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
-        char shown[ESCAPED_SIZE(IF_NAMESIZE)];
-
-        escape_text(modes[i], name, shown, sizeof(shown));
-        if (strcmp(shown, text) == 0)
-            return true;
-    }
-    return false;
+    return is_shown_as(ESCAPE_NAME, name, text) || is_shown_as(ESCAPE_TO_UTF8, name, text) ||
+           is_shown_as(ESCAPE_FOR_DISPLAY, name, text);
 }
 
 int port_find(const struct daemon_view *view, const char *text, unsigned *port,
               struct failure *failure)
 {
-    const struct link_port *exact = *text ? links_port_named(view->links, text) : NULL;
+    const struct link_port *plain =
+        strstr(text, "\\x") ? NULL : links_port_named(view->links, text);
 
-    *port = exact ? exact->number : PORT_COUNT;
-    if (exact || !*text)
+    *port = plain ? plain->number : PORT_COUNT;
+    if (plain || !*text)
         return 0;
+    /* Of two names that the text could stand for, the one that JSON shows this way wins. */
     port_set_for_each (number, links_ports(view->links)) {
-        if (name_matches(links_port(view->links, number)->name, text)) {
+        const char *name = links_port(view->links, number)->name;
+
+        if (is_shown_as(ESCAPE_NAME, name, text) ||
+            (*port == PORT_COUNT && name_matches(name, text)))
             *port = number;
-            return 0;
-        }
     }
+    if (*port != PORT_COUNT)
+        return 0;
     return failure_set(failure, EX_UNAVAILABLE,
                        "%s has no port '%s'; 'mcsnoop show ports' lists its ports",
                        links_bridge(view->links)->name, text);
