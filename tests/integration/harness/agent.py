@@ -2,6 +2,7 @@
 """One mcsnoop agent, with a run directory and a bpffs that outlive its processes."""
 
 import contextlib
+import http.client
 import json
 import os
 import signal
@@ -142,6 +143,13 @@ class Agent:
     def detach(self, check=True):
         return self.namespace.run([BINARY, "detach", self.interface, "--run-dir", self.run_dir,
                                    "--pin-dir", self.pin_dir], check)
+
+    def metrics(self, address="127.0.0.1"):
+        """The page at port 9776 in the agent's namespace."""
+        with self.namespace.entered(), contextlib.closing(
+                http.client.HTTPConnection(address, 9776, timeout=60 * PATIENCE)) as connection:
+            connection.request("GET", "/metrics")
+            return connection.getresponse().read().decode()
 
     def status(self):
         return self.json("show", "status")
