@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+"""Results as Markdown tables, and their place in the documentation."""
+
+import re
+import statistics
+from dataclasses import dataclass, field
+from typing import Sequence
+
+Samples = Sequence[float]
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def figure(samples: Samples) -> str:
+    """The median, and the range if there is one."""
+    middle = number(statistics.median(samples))
+    if len(samples) == 1:
+        return middle
+    return f"{middle} ({number(min(samples))} to {number(max(samples))})"
+
+
+@dataclass
+class Comparison:
+    work: str
+    kernel: Samples
+    mcsnoop: Samples
+    target: float | None = None
+    less_is_better: bool = False
+
+    @property
+    def ratio(self) -> float:
+        kernel = statistics.median(self.kernel)
+        return statistics.median(self.mcsnoop) / kernel if kernel > 0 else float("nan")
+
+    def reaches(self, ratio: float) -> bool:
+        return self.ratio <= ratio if self.less_is_better else self.ratio >= ratio
+
+    def cells(self) -> list[str]:
+        outcome = "ahead" if self.reaches(1) else "**behind**"
+        target = ""
+        if self.target is not None:
+            target = f"{'≤' if self.less_is_better else '≥'} {self.target:g}"
+            outcome += ", target met" if self.reaches(self.target) else ", **target missed**"
+        return [self.work, figure(self.kernel), figure(self.mcsnoop), f"{self.ratio:.2f}", target,
+                outcome]
+
+
+@dataclass
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    subject: str = ""
+    comparisons: list[Comparison] = field(default_factory=list)
+
+    def markdown(self) -> str:
+        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def compared(subject: str, unit: str, rows: list[Comparison]) -> Table:
+    return Table([f"{subject}, {unit}", "Kernel", "mcsnoop", "Ratio", "Target", "Outcome"],
+                 [row.cells() for row in rows], subject, rows)
+
+
+def replace_block(page: str, name: str, text: str) -> str:
+    """Replaces what stands between <!-- bench:NAME --> and the next <!-- /bench -->."""
+    opening, closing = f"<!-- bench:{name} -->", "<!-- /bench -->"
+    page, count = re.subn(f"{opening}.*?{closing}", lambda _: f"{opening}\n{text}\n{closing}", page,
+                          flags=re.DOTALL)
+    if count != 1:
+        raise ValueError(f"the page must have exactly one block {opening} ... {closing}")
+    return page
