@@ -11,8 +11,8 @@ bool findings_add(json_t *findings, const struct finding *finding, const char *f
     char key[128], text[768];
     va_list arguments;
 
-    snprintf(key, sizeof(key), "%s %u %u %s", finding->kind, finding->vlan, finding->family,
-             finding->port ? finding->port : "");
+    snprintf(key, sizeof(key), "%s %u %s %s", finding->kind, finding->vlan,
+             family_name(finding->family), finding->port ? finding->port : "");
 
     json_t *count = json_object_get(json_object_get(findings, key), "count");
 

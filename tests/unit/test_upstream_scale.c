@@ -238,7 +238,8 @@ static void random_requests_leave_the_router_with_their_union(void **state)
     rig->on_record = believe;
     for (int step = 0; step < 20000; step++) {
         unsigned group = 1 + (unsigned)nrand48(random) % 3, port = (unsigned)nrand48(random) % 4;
-        unsigned named = (unsigned)(nrand48(random) & nrand48(random)) & ALL_SOURCES & ~1U;
+        unsigned bits = (unsigned)nrand48(random);
+        unsigned named = bits & (bits >> 8) & ALL_SOURCES & ~1U;
         bool exclude = nrand48(random) % 5 == 0;
         char digits[8] = "";
 

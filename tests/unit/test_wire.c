@@ -10,11 +10,15 @@ static struct crafted packet;
 /* From a buffer of the exact size, so that ASan sees any read past the end. */
 static enum discard decode_exactly(const uint8_t *bytes, size_t size, struct message *message)
 {
-    AUTO_FREE uint8_t *copy = malloc(size + 1);
+    uint8_t *copy = malloc(size + 1);
 
     memcpy(copy + 1, bytes, size);
     (void)wire_is_control(copy + 1, size);
-    return wire_decode(copy + 1, size, &storage, message);
+
+    enum discard reason = wire_decode(copy + 1, size, &storage, message);
+
+    free(copy);
+    return reason;
 }
 
 static struct message decoded(void)
