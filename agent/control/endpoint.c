@@ -98,6 +98,14 @@ static void resume(evutil_socket_t unused UNUSED, short what UNUSED, void *conte
     evconnlistener_enable(endpoint->listener);
 }
 
+/* evhttp buffers without bound while it writes, and within a chunk's size line. A watermark is no
+ * cure: libevent spins when it is reached and nothing is taken out. */
+static void limit_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *stream)
+{
+    if (change->n_added > 0 && evbuffer_get_length(input) > 2 * HEADER_BYTES)
+        shutdown(bufferevent_getfd(stream), SHUT_RDWR);
+}
+
 /* The stream has no descriptor yet, so it is counted a moment later, and until then no other
  * connection is taken. */
 static struct bufferevent *make_stream(struct event_base *base, void *context)
@@ -107,8 +115,7 @@ static struct bufferevent *make_stream(struct event_base *base, void *context)
 
     if (!stream)
         return NULL;
-    /* evhttp goes on reading while it writes. */
-    bufferevent_setwatermark(stream, EV_READ, 0, 2 * HEADER_BYTES);
+    evbuffer_add_cb(bufferevent_get_input(stream), limit_input, stream);
     bufferevent_incref(stream);
     endpoint->newcomer = stream;
     evconnlistener_disable(endpoint->listener);

@@ -74,6 +74,10 @@ def test_idle_and_bad_clients_do_not_lock_a_scraper_out(lab, switch):
                             (b"POST /metrics HTTP/1.0\r\nContent-Length: 0\r\n\r\n", b"501"),
                             (b"GET /metrics HTTP/1.0\r\nX: " + b"x" * 9000, b"400")):
         assert connect(lab, agent, request).recv(100).split()[1] == status
+    endless = connect(lab, agent, b"GET /metrics HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n"
+                      + b"0" * 50000)
+    with contextlib.suppress(ConnectionError):
+        assert endless.recv(100) == b""
     for _ in range(100):
         connect(lab, agent, b"GET /met")
     assert "mcsnoop_info" in agent.metrics()
