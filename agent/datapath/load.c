@@ -183,6 +183,10 @@ static int load(struct datapath *datapath, unsigned max_entries, struct failure 
     if (error == -ENOMEM || error == -E2BIG)
         return failure_set(failure, EX_OSERR,
                            "no memory for the BPF maps; lower datapath.max-entries");
+    if (error == -EMFILE || error == -ENFILE)
+        return failure_set(failure, EX_OSERR,
+                           "cannot load the BPF programs: %s; raise the limit on open files",
+                           strerror(-error));
     if (error)
         return failure_set(failure, error == -EPERM ? EX_NOPERM : EX_UNAVAILABLE,
                            "the kernel refuses the BPF programs: %s; it needs BPF, XDP and TC "

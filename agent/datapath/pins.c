@@ -102,13 +102,24 @@ static int lock_directory(struct pins *pins, struct failure *failure)
                        pins->path);
 }
 
+/* Needs no descriptor, so it also works after a start that ran out of them. */
+static void remove_if_empty(const struct pins *pins)
+{
+    rmdir(pins_path(pins, PINS_LINKS).text);
+    rmdir(pins->path);
+}
+
 int pins_create(struct pins *pins, const char *root, const char *interface, struct failure *failure)
 {
     if (name_directory(pins, root, interface, failure) || ensure_bpffs(root, failure))
         return -1;
     if (make_directories(pins_path(pins, PINS_LINKS).text))
         return cannot_use(pins, failure);
-    return lock_directory(pins, failure);
+    if (lock_directory(pins, failure) == 0)
+        return 0;
+    if (failure->exit_code != EX_TEMPFAIL)
+        remove_if_empty(pins);
+    return -1;
 }
 
 int pins_find(struct pins *pins, const char *root, const char *interface, struct failure *failure)
@@ -136,8 +147,8 @@ static int remove_entry(const char *path, UNUSED const struct stat *info, UNUSED
 
 void pins_remove(const struct pins *pins)
 {
-    if (pins->lock >= 0)
-        nftw(pins->path, remove_entry, 4, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+    if (pins->lock >= 0 && nftw(pins->path, remove_entry, 4, FTW_DEPTH | FTW_PHYS | FTW_MOUNT) != 0)
+        remove_if_empty(pins);
 }
 
 struct pin_path pins_path(const struct pins *pins, const char *name)
