@@ -76,7 +76,6 @@ class Namespace:
             "ipv6/conf/default/addr_gen_mode": 1,
             "ipv4/conf/default/rp_filter": 0,
             "ipv4/conf/all/rp_filter": 0,
-            "ipv4/ip_forward": 0,
         })
 
     def close(self):

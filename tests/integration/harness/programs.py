@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 """Through libbpf: other BPF programs, what is attached to a device, and writes to pinned maps."""
 
-import contextlib
 import ctypes
+import itertools
 import os
 import struct
 
@@ -73,17 +73,11 @@ def overwrite_start(path, data):
                                              ctypes.c_uint64(0)) == 0
 
 
-@contextlib.contextmanager
-def filled(path):
-    """Fills a pinned flow table with keys that are no flow, and takes them out again."""
-    def key(number):
-        return struct.pack("=I", number).ljust(64, b"\x7f")
-
-    libbpf, count = _libbpf(), 0
+def fill(path):
+    """Fills a pinned flow table with keys that are no flow."""
+    libbpf = _libbpf()
     with _open_map(path) as pinned:
-        while libbpf.bpf_map_update_elem(pinned.fileno(), key(count), bytes(256),
-                                         ctypes.c_uint64(0)) == 0:
-            count += 1
-        yield
-        for number in range(count):
-            libbpf.bpf_map_delete_elem(pinned.fileno(), key(number))
+        for number in itertools.count():
+            key = struct.pack("=I", number).ljust(64, b"\0")
+            if libbpf.bpf_map_update_elem(pinned.fileno(), key, bytes(256), ctypes.c_uint64(0)):
+                return

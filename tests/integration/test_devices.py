@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+"""The bridge device as a port, and the agent on an interface that is no bridge."""
+
+import socket
+
+from harness import Agent, Host, IPV4, frames, wait_for
+
+
+def send_by_socket(host, family, group):
+    """A finished stream that went through the host's own UDP stack."""
+    stream = host.stream(group)
+    with host.namespace.socket(family.af, socket.SOCK_DGRAM) as sender:
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, host.interface.encode())
+        for stream.sent in range(1, 9):
+            sender.sendto(stream.payload(stream.sent - 1), (group, frames.UDP_PORT))
+    return stream.finish()
+
+
+def test_the_bridge_device_listens(switch, family, fast_path):
+    sender, listener, _ = switch.hosts("sender", "listener", "idle")
+    local = switch.local()
+    switch.run({"datapath": {"fast-path": fast_path}})
+    group = family.group()
+    listener.join(group)
+    sender.expect(group, [listener])
+
+    membership = local.join(group)
+    membership.socket.bind((group, frames.UDP_PORT))
+    membership.socket.settimeout(20)
+    sender.expect(group, [listener, local])
+    assert membership.socket.recv(100).startswith(b"mcsnoop-stream")
+    membership.leave()
+    sender.expect(group, [listener])
+
+
+def test_a_local_listener_answers_our_queries(switch, family):
+    sender, _ = switch.hosts("sender", "idle")
+    local = switch.local()
+    local.join(family.group())
+    sender.await_heard(family, "report", family.group(), count=2)
+    switch.run()
+    sender.expect(family.group(), [local])
+
+
+def test_a_local_sender_reaches_listeners_and_the_uplink(switch, family, fast_path):
+    listener, _ = switch.hosts("listener", "idle")
+    uplink = switch.router("uplink")
+    local = switch.local()
+    switch.run({"querier": {"mode": "off"}, "datapath": {"fast-path": fast_path}})
+    send_by_socket(local, family, family.group()).assert_reached([uplink])
+    listener.join(family.group())
+    local.expect(family.group(), [listener, uplink])
+    send_by_socket(local, family, family.group()).assert_reached([listener, uplink])
+
+
+def test_a_local_routing_daemon_gets_everything(switch, family):
+    sender, _ = switch.hosts("sender", "idle")
+    local = switch.local()
+    switch.run()
+    sender.check(family.group(), [])
+    switch.ip("link set dev br0 allmulticast on")
+    sender.expect(family.group(), [local])
+    switch.ip("link set dev br0 allmulticast off")
+    sender.expect(family.group(), [])
+
+
+def test_a_plain_interface_filters_what_the_machine_sends(lab, family, hook):
+    here, there = lab.namespace(), lab.namespace()
+    lab.veth(here, "eth0", there, "eth0")
+    machine, peer = Host(lab, "machine", here), Host(lab, "peer", there)
+    agent = Agent(lab, here, "eth0", {"datapath": {"hook": hook}}).start().await_filtering()
+    assert agent.status()["kind"] == "interface"
+    group = family.group()
+    send_by_socket(machine, family, group).assert_reached([])
+    machine.check(family.mdns, [peer])
+    peer.check(group, [machine])
+
+    membership = peer.join(group, include=[machine.address(family)])
+    machine.expect(group, [peer])
+    machine.check(group, [], family.source())
+    machine.join(family.group(2))
+    peer.await_heard(family, "report", family.group(2))
+    membership.leave()
+    machine.expect(group, [])
+    agent.stop()
+    machine.check(group, [peer])
+
+
+def test_a_plain_interface_that_joins_a_bridge_is_let_go(lab):
+    switch, there = lab.switch(), lab.namespace()
+    lab.veth(switch.namespace, "eth0", there, "eth0")
+    switch.ip("link set dev eth0 up")
+    peer, other = Host(lab, "peer", there), switch.host("other")
+    agent = Agent(lab, switch.namespace, "eth0").start().await_filtering()
+    switch.add_port("eth0")
+    assert agent.await_exit() == 69
+    wait_for(lambda: not agent.pins.exists(), "the pins to go")
+    other.expect(IPV4.group(), [peer])
