@@ -116,9 +116,10 @@ static void expect_repeated_refused(const char *head, const char *line, unsigned
 
 static void files_past_a_limit_are_refused(UNUSED void **state)
 {
-    AUTO_FREE char *huge = calloc(POLICY_MAX_BYTES + 1, 1);
+    char *huge = calloc(POLICY_MAX_BYTES + 1, 1);
 
     expect_refused(huge, POLICY_MAX_BYTES + 1, "limit of 16 MiB");
+    free(huge);
     expect_refused("\177ELF\2\1\1\0\0", 9, "f:1:8: a zero byte");
     expect_repeated_refused("ports: ", "[", 100000, "", "limit of 64 levels");
     expect_repeated_refused("x-a: &a {}\n", "x-a: &a {<<: *a}\n", 100, "", "limit of 64 levels");
