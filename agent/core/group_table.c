@@ -70,8 +70,11 @@ static void grow_a_little(struct group_table *table)
             group = next;
         }
     }
-    if (table->moved < size)
+    if (table->moved < size) {
+        for (unsigned i = 0; i < BUCKETS_MOVED_PER_INSERTION; i++)
+            __builtin_prefetch(table->buckets[table->moved + i].first);
         return;
+    }
     free(table->buckets);
     table->buckets = table->doubled;
     table->doubled = NULL;
@@ -101,6 +104,18 @@ struct core_group *group_table_find(const struct group_table *table, unsigned vl
     while (group && (group->vlan != vlan || !addr_equal(&group->address, address)))
         group = group->next;
     return group;
+}
+
+void group_table_prefetch_bucket(const struct group_table *table, unsigned vlan,
+                                 const struct addr *address)
+{
+    __builtin_prefetch(bucket_at(table, hash_group(table, vlan, address)));
+}
+
+void group_table_prefetch_group(const struct group_table *table, unsigned vlan,
+                                const struct addr *address)
+{
+    __builtin_prefetch(bucket_at(table, hash_group(table, vlan, address))->first);
 }
 
 struct core_group *group_table_add(struct group_table *table, unsigned vlan,

@@ -44,6 +44,11 @@ int group_table_init(struct group_table *table, const uint64_t keys[4]); /* 0 or
 void group_table_release(struct group_table *table);                     /* of an empty table */
 struct core_group *group_table_find(const struct group_table *table, unsigned vlan,
                                     const struct addr *address);
+/* Begin to load what a find will need: its bucket, and some time later the bucket's first group. */
+void group_table_prefetch_bucket(const struct group_table *table, unsigned vlan,
+                                 const struct addr *address);
+void group_table_prefetch_group(const struct group_table *table, unsigned vlan,
+                                const struct addr *address);
 /* The group must not exist yet. NULL when out of memory. */
 struct core_group *group_table_add(struct group_table *table, unsigned vlan,
                                    const struct addr *address);

@@ -53,6 +53,9 @@ static enum discard check_query(const struct core *core, unsigned port,
         return DISCARD_BAD_GROUP;
     if (is_general(message) && is_misaddressed(message))
         return DISCARD_BAD_DESTINATION;
+    /* Nor do they answer an MLD query without the option (RFC 9777 section 6.2). */
+    if (message->family == FAMILY_IPV6 && !message->router_alert)
+        return DISCARD_NO_ROUTER_ALERT;
     return check_version_and_alert(core->policy, message);
 }
 

@@ -7,6 +7,8 @@
 #include "core/specific_query.h"
 #include "core/tracking.h"
 
+#define LOOK_AHEAD 2U
+
 /* A record as the policy leaves it. */
 struct request {
     struct record record;
@@ -260,14 +262,29 @@ static bool receive_record(const struct arrival *arrival, const struct record *r
     return true;
 }
 
+/* In a large table, waiting for memory is most of a record's cost. */
+static void look_ahead(const struct arrival *arrival, size_t index)
+{
+    const struct message *message = arrival->message;
+    const struct group_table *groups = &arrival->domain->core->groups;
+    unsigned vlan = arrival->domain->state.vlan;
+
+    if (index + 2 * LOOK_AHEAD < message->record_count)
+        group_table_prefetch_bucket(groups, vlan, &message->records[index + 2 * LOOK_AHEAD].group);
+    if (index + LOOK_AHEAD < message->record_count)
+        group_table_prefetch_group(groups, vlan, &message->records[index + LOOK_AHEAD].group);
+}
+
 void report_receive(const struct arrival *arrival)
 {
     struct relay relay;
     bool proxied = arrival->domain->state.reports == REPORTS_PROXIED;
 
     relay.count = 0;
-    for (size_t i = 0; i < arrival->message->record_count; i++)
+    for (size_t i = 0; i < arrival->message->record_count; i++) {
+        look_ahead(arrival, i);
         if (receive_record(arrival, &arrival->message->records[i]) && proxied)
             proxy_relay_record(&relay, arrival, &arrival->message->records[i]);
+    }
     proxy_relay_flush(&relay, arrival);
 }

@@ -398,6 +398,17 @@ static void test_queries_that_hosts_would_ignore_count_for_nothing(void **state)
     assert_int_equal(rig->domain.querier.role, ROLE_NONE);
 }
 
+static void test_mld_query_needs_a_router_alert(void **state)
+{
+    struct rig *rig = rig_start(state, QUERIER_OFF_POLICY);
+    struct message query = rig_general_query(rig, 1, 3);
+
+    query.router_alert = false;
+    rig_receive(rig, 1, &query);
+    assert_int_equal(rig->discards[DISCARD_NO_ROUTER_ALERT], 1);
+    assert_int_equal(rig->domain.querier.role, ROLE_NONE);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -427,6 +438,7 @@ int main(void)
         BOTH_FAMILIES(test_topology_change_floods_and_asks_again),
         BOTH_FAMILIES(test_topology_change_waits_for_a_querier_that_may_have_moved),
         BOTH_FAMILIES(test_queries_that_hosts_would_ignore_count_for_nothing),
+        IPV6_ONLY(test_mld_query_needs_a_router_alert),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
