@@ -12,7 +12,7 @@
     X(FRAGMENT, fragment, "the message is fragmented")                                 \
     X(BAD_LENGTH, bad_length, "the query has the length of no version")                \
     X(BAD_HOP_LIMIT, bad_hop_limit, "the MLD hop limit is not 1")                      \
-    X(BAD_SOURCE, bad_source, "the MLD source is not link-local")                      \
+    X(BAD_SOURCE, bad_source, "a source address is not of a valid kind")               \
     X(TOO_LONG, too_long, "the message is too long to snoop, and was passed on")       \
     X(TOO_MANY_TAGS, too_many_tags, "VLAN tags hide the frame from the port's rules")  \
     X(RATE_LIMIT, rate_limit, "the port is over its igmp-rate")                        \
@@ -29,9 +29,9 @@
     X(UNKNOWN_TYPE, unknown_type, "the message type is unknown, and was passed on")    \
     X(UNKNOWN_RECORD, unknown_record, "the record type is unknown")                    \
     X(BAD_GROUP, bad_group, "the group is not a multicast address")                    \
-    X(BAD_DESTINATION, bad_destination, "a general query was not sent to all systems") \
+    X(BAD_DESTINATION, bad_destination, "the message was sent to the wrong address")   \
     X(VERSION_REFUSED, version_refused, "accept-versions leaves the version out")      \
-    X(NO_ROUTER_ALERT, no_router_alert, "require-router-alert is set")                 \
+    X(NO_ROUTER_ALERT, no_router_alert, "a required Router Alert is missing")          \
     X(FOREIGN_SOURCE, foreign_source, "require-local-source is set")                   \
     X(SSM_ANY_SOURCE, ssm_any_source, "an any-source join in the SSM range")           \
     X(OLDER_HOST, older_host, "the group's compatibility mode ignores the record")     \

@@ -26,6 +26,7 @@ int daemon_set_core_port(struct daemon *daemon, const struct link_port *port)
         .default_vlan = port->pvid,
         .mtu = port->mtu > TRANSMIT_TAG_ROOM ? port->mtu - TRANSMIT_TAG_ROOM : port->mtu,
         .forwarding = port->forwarding,
+        .isolated = port->isolated,
         .wants_everything =
             port->number == PORT_LOCAL && bridge->is_bridge && bridge->wants_everything,
     };
