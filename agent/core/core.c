@@ -202,8 +202,10 @@ int core_adopt_membership(struct core *core, msec_t now, unsigned vlan, unsigned
         transition_apply(membership, &record, expires, SIZE_MAX, core->scratch.merged, &transition);
 
     tracking_doubt(membership, expires);
-    membership->mapped =
-        filter->mode == FILTER_INCLUDE && policy_ssm_mapping(core->policy, group) != NULL;
+    /* It may have been a mapped host's, and then only we report it upstream. */
+    membership->mapped = filter->mode == FILTER_INCLUDE &&
+                         policy_ssm_mapping(core->policy, group) &&
+                         !port_set_has(&domain->state.routers, port);
     membership_commit(&change);
     return error;
 }

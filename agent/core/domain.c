@@ -3,12 +3,6 @@
 
 #include "core/proxy.h"
 
-/* Hosts' timers are coarse: Linux may run a long one an eighth late. */
-static msec_t with_slack(msec_t response_time)
-{
-    return response_time + response_time / 8;
-}
-
 void domain_wake(struct domain *domain, msec_t when)
 {
     domain->settle_at = msec_min(domain->settle_at, when);

@@ -74,9 +74,16 @@ static bool we_give_way(const struct domain *domain, const struct rival *rival,
     return mode == QUERIER_AUTO && (has_address(rival) || domain->state.querier.role != ROLE_SELF);
 }
 
-msec_t querier_present_interval(const struct querier_state *state)
+static msec_t present_interval(const struct querier_state *state)
 {
     return state->robustness * state->query_interval + state->response_interval / 2;
+}
+
+/* Hosts on the querier's side reported to it, and we may never have heard them. So its port gets
+ * everything until they have answered its successor. */
+msec_t querier_port_interval(const struct querier_state *state)
+{
+    return present_interval(state) + with_slack(state->response_interval);
 }
 
 static void derive_timers(struct domain *domain)
@@ -203,7 +210,7 @@ static void remember(struct domain *domain, msec_t now, struct rival *heard)
     struct rival *slot = slot_for(querier, heard);
     msec_t patience = domain->policy->timers.query_response_interval;
 
-    heard->state.deadline = now + querier_present_interval(&heard->state);
+    heard->state.deadline = now + present_interval(&heard->state);
     if (slot)
         *slot = *heard;
     /* A router that gave way to the same querier resumes at the deadline, and so before us. Two
@@ -262,13 +269,12 @@ void querier_hear_general(const struct arrival *arrival)
         heard.state.query_interval = query->interval;
     heard.state.response_interval = msec_max(heard.state.response_interval, query->max_response);
 
-    msec_t until = arrival->now + querier_present_interval(&heard.state);
-
-    note_version(arrival, until);
+    note_version(arrival, arrival->now + present_interval(&heard.state));
     /* Beside a querier with an address, an anonymous query only refreshes some switch's table. */
     if (has_address(&heard) || addr_is_unspecified(&elected->address)) {
         remember(domain, arrival->now, &heard);
-        router_ports_learn(arrival, ROUTER_BY_QUERY, until);
+        router_ports_learn(arrival, ROUTER_BY_QUERY,
+                           arrival->now + querier_port_interval(&heard.state));
         querier_elect(domain, arrival->now);
     }
 

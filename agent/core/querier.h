@@ -39,6 +39,12 @@ struct timers {
     msec_t last_member_query_time;
 };
 
+/* Hosts' timers are coarse: Linux may run a long one an eighth late. */
+static inline msec_t with_slack(msec_t response_time)
+{
+    return response_time + response_time / 8;
+}
+
 void querier_init(struct domain *domain, msec_t now);
 /* Brings state.querier and the timers up to date. Returns when to call it again. */
 msec_t querier_elect(struct domain *domain, msec_t now);
@@ -46,7 +52,8 @@ void querier_hear_general(const struct arrival *arrival);
 void querier_forget_port(struct domain *domain, unsigned port);
 void querier_adopt(struct domain *domain, msec_t now, const struct querier_state *state);
 bool querier_has_rivals(const struct domain *domain);
-msec_t querier_present_interval(const struct querier_state *state);
+/* How long a query makes its port a router port. */
+msec_t querier_port_interval(const struct querier_state *state);
 /* The source of what we send in our own name; anonymous_address if we have none. */
 struct addr querier_own_address(const struct domain *domain);
 

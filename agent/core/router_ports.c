@@ -108,7 +108,7 @@ int router_ports_adopt(struct domain *domain, msec_t now, const struct port_set 
 {
     const struct querier_state *querier = &domain->state.querier;
     const struct core *core = domain->core;
-    msec_t expires = now + querier_present_interval(querier);
+    msec_t expires = now + querier_port_interval(querier);
 
     port_set_for_each (port, ports) {
         struct sighting seen = {port, ROUTER_BY_ADOPTION, addr_unspecified(domain->state.family),

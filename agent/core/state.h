@@ -15,7 +15,7 @@ struct port {
     bool was_refused; /* the policy turned a join down, so a reload should ask again */
     struct core_port_config config;
     struct join_list statics;
-    LIST_HEAD(, membership) memberships;
+    LIST_HEAD(membership_list, membership) memberships;
     size_t membership_count;
     size_t entries;
 };

@@ -16,9 +16,9 @@ struct row {
     enum source_action running;
     enum source_action blocked;
     enum source_action fresh;
-    bool group_timer; /* "Group Timer=GMI", after which the mode is EXCLUDE */
     enum queried_sources query_sources;
     bool query_group;
+    bool group_timer; /* "Group Timer=GMI", after which the mode is EXCLUDE */
 };
 
 static const struct row include_rows[] = {

@@ -21,6 +21,7 @@
 #define GMI SECONDS(270)
 #define LMQT SECONDS(2)
 #define OTHER_QUERIER_PRESENT SECONDS(255)
+#define QUERIER_PORT (OTHER_QUERIER_PRESENT + 11250)
 #define LEARNED SECONDS(12)
 
 /* A message as it came back from the encoder and the decoder. */

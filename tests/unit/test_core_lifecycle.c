@@ -163,7 +163,7 @@ static void test_adopted_snooper_leaves_the_router_alone(void **state)
     expect_queries(rig, 1, "");
     expect_queries(rig, 2, "v2 Q");
     expect_reports(rig, 1, "v2 REPORT(1)");
-    rig_run(rig, OTHER_QUERIER_PRESENT - 1);
+    rig_run(rig, QUERIER_PORT - 1);
     assert_true(port_set_has(&rig->domain.routers, 1));
     rig_run(rig, 1);
     assert_true(port_set_is_empty(&rig->domain.routers));

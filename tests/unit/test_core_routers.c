@@ -46,9 +46,21 @@ static void test_each_kind_of_evidence_ages_by_itself(void **state)
     expect_routers(rig, "1:query 1:pim 2:pim 3:advertisement");
     expect_router_for(rig, 3, 61500);
     expect_router_for(rig, 2, SECONDS(105) - 61500);
-    expect_router_for(rig, 1, OTHER_QUERIER_PRESENT - SECONDS(105));
+    expect_router_for(rig, 1, QUERIER_PORT - SECONDS(105));
     assert_int_equal(rig->events[EVENT_ROUTER_ADDED], 3);
     assert_int_equal(rig->events[EVENT_ROUTER_REMOVED], 3);
+}
+
+static void test_dead_queriers_port_gets_everything_until_its_hosts_have_answered_us(void **state)
+{
+    struct rig *rig = rig_start_querier(state, "");
+
+    rig_query(rig, 1, 1, 3);
+    rig_run(rig, OTHER_QUERIER_PRESENT);
+    expect_queries(rig, 1, "Q");
+    assert_int_equal(rig->domain.flood, FLOOD_NONE);
+    rig_run(rig, rig_last_sent(rig, MESSAGE_QUERY)->message.query.max_response);
+    assert_true(port_set_has(&rig->domain.routers, 1));
 }
 
 static void test_dvmrp_probe_marks_a_router_port(void **state)
@@ -158,6 +170,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         BOTH_FAMILIES(test_each_kind_of_evidence_ages_by_itself),
+        BOTH_FAMILIES(test_dead_queriers_port_gets_everything_until_its_hosts_have_answered_us),
         IPV4_ONLY(test_dvmrp_probe_marks_a_router_port),
         BOTH_FAMILIES(test_pim_goodbye_spares_another_router),
         BOTH_FAMILIES(test_solicits_at_start_and_on_a_new_port),

@@ -39,11 +39,10 @@ struct host {
 
 struct scenario {
     const char *switch_policy;
-    bool lossy, proxied;
+    bool proxied;
 };
 
 struct simulation {
-    const struct scenario *scenario;
     struct rig *rig, *router;
     unsigned short seed[3];
     struct host hosts[HOSTS];
@@ -67,7 +66,7 @@ static bool is_lost(struct simulation *simulation)
 {
     msec_t now = simulation->rig->now;
 
-    if (!simulation->scenario->lossy || now < simulation->losses[0] + SIMULATED_GMI ||
+    if (now < simulation->losses[0] + SIMULATED_GMI ||
         roll(simulation, now < simulation->losses[1] + SECONDS(2) ? 2 : 12) != 0)
         return false;
     simulation->losses[0] = simulation->losses[1];
@@ -180,9 +179,8 @@ static void change_a_host(struct simulation *simulation)
 static void check_flow(struct simulation *simulation, unsigned port, unsigned group,
                        unsigned source)
 {
-    const struct scenario *scenario = simulation->scenario;
     msec_t now = simulation->rig->now;
-    msec_t joining = scenario->lossy ? REPORTING_TIME + STEP : STEP;
+    msec_t joining = REPORTING_TIME + STEP;
     msec_t *last_wanted = &simulation->last_wanted[port - 1][group][source];
     bool forwarded = rig_forwards(simulation->rig, port, group, source);
 
@@ -232,7 +230,7 @@ static void play(struct simulation *simulation)
     }
     assert_int_equal(simulation->rig->domain.flood, FLOOD_NONE);
     assert_true(simulation->wanted_checks > 10000 && simulation->unwanted_checks > 100);
-    assert_int_equal(simulation->loss_count > 10, simulation->scenario->lossy);
+    assert_true(simulation->loss_count > 10);
 }
 
 static void simulate(void **state, const struct scenario *scenario, unsigned short seed)
@@ -243,7 +241,7 @@ static void simulate(void **state, const struct scenario *scenario, unsigned sho
     void *router_state = NULL;
 
     assert_non_null(simulation);
-    *simulation = (struct simulation){.scenario = scenario, .rig = rig, .seed = {seed, 4541, 7}};
+    *simulation = (struct simulation){.rig = rig, .seed = {seed, 4541, 7}};
     rig->user = simulation;
     rig->on_send = core_sends;
     core_keep_vlan(rig->core, rig->now, 0, true);
@@ -288,17 +286,17 @@ static void simulate_seeds(void **state, struct scenario scenario)
 
 static void test_lossy_links_cut_no_wanted_flow(void **state)
 {
-    simulate_seeds(state, (struct scenario){QUERIER_ON_POLICY TIMERS, .lossy = true});
+    simulate_seeds(state, (struct scenario){QUERIER_ON_POLICY TIMERS, .proxied = false});
 }
 
 static void test_tracked_leaves_cut_no_wanted_flow(void **state)
 {
-    simulate_seeds(state, (struct scenario){QUERIER_ON_POLICY TIMERS TRACKED, .lossy = false});
+    simulate_seeds(state, (struct scenario){QUERIER_ON_POLICY TIMERS TRACKED, .proxied = false});
 }
 
 static void test_proxy_cuts_no_wanted_flow(void **state)
 {
-    simulate_seeds(state, (struct scenario){PROXY, .lossy = true, .proxied = true});
+    simulate_seeds(state, (struct scenario){PROXY, .proxied = true});
 }
 
 int main(void)
