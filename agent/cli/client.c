@@ -178,7 +178,7 @@ int client_collect(const struct invocation *invocation, enum request_kind kind, 
 struct shown shown(const json_t *object, const char *key)
 {
     const char *text = json_string_value(json_object_get(object, key));
-    struct shown result;
+    struct shown result = {""};
 
     escape_text(ESCAPE_FOR_DISPLAY, text ? text : "-", result.text, sizeof(result.text));
     return result;

@@ -68,8 +68,7 @@ static char *field_text(const json_t *stream, size_t field)
 {
     const struct column *column = &fields[field].column;
 
-    return stream ? cell_text(json_object_get(stream, column->key), column->format)
-                  : strdup(column->title);
+    return cell_text(json_object_get(stream, column->key), column->format);
 }
 
 /* The stream on a line of the list, or NULL past the last. */
@@ -129,7 +128,8 @@ static void draw_stream(const struct top *top, int y, const json_t *stream)
     int x = 0;
 
     for (size_t field = 0; field < FIELD_COUNT; field++) {
-        AUTO_FREE char *text = field_text(stream, field);
+        AUTO_FREE char *cell = field_text(stream, field);
+        const char *text = stream ? cell : fields[field].column.title;
         int width = top->widths[field];
 
         if (width == 0 || !text)

@@ -46,18 +46,30 @@ struct client {
     struct answer answer;
 };
 
+TAILQ_HEAD(client_queue, client);
+
 struct control {
     struct event_base *base;
     struct daemon *daemon;
     char *path; /* set once the socket file is ours */
     int fd;
     struct event *accepting, *resume, *serving;
-    TAILQ_HEAD(, client) clients; /* the one served longest ago comes first */
+    struct client_queue clients; /* the one served longest ago comes first */
     unsigned client_count, monitor_count;
     struct endpoint *endpoint;
     /* A port's last events come after it has left the model. Kept while there are monitors. */
     char port_names[PORT_COUNT][IF_NAMESIZE];
 };
+
+static struct client *first_client(const struct control *control)
+{
+    return TAILQ_FIRST(&control->clients);
+}
+
+static struct client *next_client(const struct client *client)
+{
+    return TAILQ_NEXT(client, link);
+}
 
 static void drop(struct client *client)
 {
@@ -154,9 +166,8 @@ static void serve_slice(struct client *client)
 static void serve(evutil_socket_t fd UNUSED, short what UNUSED, void *context)
 {
     struct control *control = context;
-    struct client *client;
 
-    TAILQ_FOREACH (client, &control->clients, link) {
+    for (struct client *client = first_client(control); client; client = next_client(client)) {
         if (has_work(client)) {
             TAILQ_REMOVE(&control->clients, client, link);
             TAILQ_INSERT_TAIL(&control->clients, client, link);
@@ -225,11 +236,10 @@ static void on_trouble(struct bufferevent *stream UNUSED, short what UNUSED, voi
 static bool make_room(struct control *control)
 {
     msec_t now = clock_now();
-    struct client *client;
 
     if (control->client_count < MAX_CLIENTS)
         return true;
-    TAILQ_FOREACH (client, &control->clients, link) {
+    for (struct client *client = first_client(control); client; client = next_client(client)) {
         if (client->state != CLIENT_MONITORING && !has_work(client) &&
             now - client->served_at >= PATIENCE_MSEC) {
             drop(client);
@@ -347,8 +357,8 @@ void control_close(struct control *control)
 {
     if (!control)
         return;
-    for (struct client *client = TAILQ_FIRST(&control->clients), *next; client; client = next) {
-        next = TAILQ_NEXT(client, link);
+    for (struct client *client = first_client(control), *next; client; client = next) {
+        next = next_client(client);
         drop(client);
     }
     endpoint_close(control->endpoint);
@@ -380,13 +390,12 @@ static bool wants_event(const struct request *request, const struct core_event *
 void control_publish(struct control *control, const struct core_event *event)
 {
     json_auto_t *row = NULL;
-    struct client *client;
     const char *port;
 
     if (!control || control->monitor_count == 0)
         return;
     port = remember_name(control, event->port);
-    TAILQ_FOREACH (client, &control->clients, link) {
+    for (struct client *client = first_client(control); client; client = next_client(client)) {
         struct reply *reply = &client->answer.reply;
 
         if (client->state != CLIENT_MONITORING ||

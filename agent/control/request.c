@@ -87,9 +87,6 @@ static int parse_source(const char *text, const struct addr *group, struct addr 
 
 static int parse_sources(const char *text, struct request *request, struct failure *failure)
 {
-    AUTO_FREE char *copy = strdup(text);
-    AUTO_FREE struct addr *sources = NULL;
-    char *rest = copy;
     size_t count = 1;
 
     for (const char *comma = text; (comma = strchr(comma, ',')); comma++)
@@ -97,20 +94,22 @@ static int parse_sources(const char *text, struct request *request, struct failu
     if (count > CORE_JOIN_MAX_SOURCES)
         return failure_set(failure, EX_DATAERR, "%zu sources are too many; a join takes at most %d",
                            count, CORE_JOIN_MAX_SOURCES);
-    sources = calloc(count, sizeof(*sources));
-    if (!copy || !sources)
+    request->sources = calloc(count, sizeof(*request->sources));
+    if (!request->sources)
         return failure_set(failure, EX_OSERR, "out of memory");
     for (size_t i = 0; i < count; i++) {
-        if (parse_source(strsep(&rest, ","), &request->group, &sources[i], failure) < 0)
+        size_t length = strcspn(text, ",");
+        char item[64]; /* what this cuts short is still too long for an address */
+
+        snprintf(item, sizeof(item), "%.*s", (int)length, text);
+        text += length + 1;
+        if (parse_source(item, &request->group, &request->sources[i], failure) < 0)
             return -1;
-        if (addr_is_unspecified(&sources[i]))
+        if (addr_is_unspecified(&request->sources[i]))
             return failure_set(failure, EX_USAGE,
-                               "%s is no sender's address; for any source, give no list",
-                               addr_text(&sources[i]).text);
+                               "%s is no sender's address; for any source, give no list", item);
     }
-    request->source_count = addr_sort_unique(sources, count);
-    request->sources = sources;
-    sources = NULL;
+    request->source_count = addr_sort_unique(request->sources, count);
     return 0;
 }
 
@@ -159,7 +158,10 @@ int request_parse(const char *line, size_t length, struct request *request, stru
         parse_vlan(words.vlan, &request->vlan, failure) < 0 ||
         parse_group(words.group, request, failure) < 0)
         return -1;
-    return parse_arguments(&words, request, failure);
+    if (parse_arguments(&words, request, failure) == 0)
+        return 0;
+    request_release(request);
+    return -1;
 }
 
 void request_release(struct request *request)

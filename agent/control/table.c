@@ -206,8 +206,8 @@ static void write_held(struct table *table)
 
         for (size_t i = 0; i < table->column_count; i++, cell += strlen(cell) + 1)
             cells[i] = cell;
-        while (write_line(table, cells))
-            continue;
+        for (bool more = true; more;)
+            more = write_line(table, cells);
         free(table->held[row].cells);
     }
     table->held_count = table->held_bytes = 0;

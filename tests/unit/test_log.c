@@ -54,6 +54,7 @@ static int restore(void **state)
     close(capture->saved);
     close(capture->reader);
     free(capture);
+    *state = NULL;
     return 0;
 }
 
