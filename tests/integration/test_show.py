@@ -211,7 +211,7 @@ def test_top_ranks_streams_and_fits_any_terminal(lab, scene):
     with sender.stream(WANTED, size=20), sender.stream(UNWANTED, size=1400):
         wait_for(lambda: [row["group"] for row in agent.json("top") if row["byte_rate"] > 0]
                  == [UNWANTED, WANTED], "the streams to have rates")
-        assert [line[1] for line in lines(agent, "top")] == ["GROUP", UNWANTED, WANTED]
+        wait_equal(lambda: [line[1] for line in lines(agent, "top")], ["GROUP", UNWANTED, WANTED])
         lab.defer(tmux, "kill-server")
         tmux("new-session", "-d", "-x", 120, "-y", 10, "sh", "-c",
              f"{shlex.join(agent.client('top'))}; echo $? > {exit_code}")

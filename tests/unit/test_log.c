@@ -54,7 +54,6 @@ static int restore(void **state)
     close(capture->saved);
     close(capture->reader);
     free(capture);
-    *state = NULL;
     return 0;
 }
 
@@ -121,11 +120,14 @@ static void a_stalled_reader_costs_lines_and_no_wait(void **state)
 static void a_closed_reader_raises_no_signal(void **state)
 {
     struct capture *capture = *state;
+    int ends[2];
 
-    dup2(capture->saved, capture->reader);
+    close(capture->reader);
     log_line(LEVEL_ERROR, "into the void");
-    restore(state);
-    assert_int_equal(into_pipe(state), 0);
+    assert_int_equal(pipe(ends), 0);
+    capture->reader = ends[0];
+    dup2(ends[1], STDERR_FILENO);
+    close(ends[1]);
     log_line(LEVEL_INFO, "alive");
     assert_non_null(strstr(logged(state), "1 log lines were lost"));
 }
