@@ -96,7 +96,8 @@ int mcsnoop_ingress(struct __sk_buff *skb)
     }
     if (belongs_to_vlan_device(port, &packet))
         return TC_CONTINUE;
-    if (bridge->vlan_aware)
+    /* Unmarked, a tagged frame would pass at egress for one that a VLAN device there has sent. */
+    if (bridge->vlan_aware || packet.vlan)
         skb->tc_index = MARK_VLAN | packet.vlan;
     else if (is_our_mark(skb->tc_index))
         skb->tc_index = 0;

@@ -41,5 +41,8 @@ static __always_inline bool belongs_to_vlan_device(const struct port_entry *port
     if (!port->claims_vlans || !outer_vlan(packet))
         return false;
     vlan = entry_at(&vlans, outer_vlan(packet));
-    return vlan && set_has(vlan->claimed, port->number);
+    return vlan &&
+           set_has(vlan->claimed[packet->outer.protocol == bpf_htons(ETH_P_8021AD) ? TAG_8021AD
+                                                                                   : TAG_8021Q],
+                   port->number);
 }

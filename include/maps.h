@@ -104,7 +104,7 @@ struct vlan_entry {
     struct domain_entry families[FAMILY_COUNT];
     __u64 members[PORT_WORDS]; /* these two on a VLAN-aware bridge only */
     __u64 untagged[PORT_WORDS];
-    __u64 claimed[PORT_WORDS]; /* a VLAN device on the port owns the VLAN, not the bridge */
+    __u64 claimed[TAG_KIND_COUNT][PORT_WORDS]; /* by a VLAN device on the port */
 };
 
 /* A flow entry covers one bank of ports, which keeps it small on ordinary bridges. */

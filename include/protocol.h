@@ -43,3 +43,10 @@ enum mld_type {
 #define PORT_WORDS (PORT_COUNT / 64)
 /* VLAN 0 holds the untagged and priority-tagged frames of a bridge that does not filter VLANs. */
 #define VLAN_COUNT 4096
+
+/* A VLAN device takes the frames of one kind of tag only. */
+enum tag_kind {
+    TAG_8021Q,
+    TAG_8021AD,
+    TAG_KIND_COUNT
+};

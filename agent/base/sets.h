@@ -64,6 +64,11 @@ static inline void vlan_set_put(struct vlan_set *set, unsigned vlan, bool presen
     bitmap_put(set->words, vlan, present);
 }
 
+static inline bool vlan_set_is_empty(const struct vlan_set *set)
+{
+    return bitmap_next(set->words, VLAN_COUNT, 0) == VLAN_COUNT;
+}
+
 /* NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a name being declared */
 #define port_set_for_each(port, set)                                                  \
     for (unsigned port = bitmap_next((set)->words, PORT_COUNT, 0); port < PORT_COUNT; \

@@ -99,7 +99,8 @@ bool port_carries_vlan(const struct link_bridge *bridge, const struct link_port 
         return false;
     if (bridge->vlan_aware)
         return vlan_set_has(&port->forwarding_in, vlan);
-    return !vlan_set_has(&port->claimed, vlan);
+    return !vlan_set_has(&port->claimed[TAG_8021Q], vlan) &&
+           !vlan_set_has(&port->claimed[TAG_8021AD], vlan);
 }
 
 struct frame_head {

@@ -45,7 +45,8 @@ static void write_vlans(struct datapath *datapath, const struct link_port *port)
         if (member)
             put_bit(vlan->untagged, port->number, vlan_set_has(&port->untagged, id));
         put_bit(vlan->members, port->number, member);
-        put_bit(vlan->claimed, port->number, vlan_set_has(&port->claimed, id));
+        for (enum tag_kind tag = 0; tag < TAG_KIND_COUNT; tag++)
+            put_bit(vlan->claimed[tag], port->number, vlan_set_has(&port->claimed[tag], id));
     }
 }
 
@@ -115,7 +116,8 @@ int datapath_set_port(struct datapath *datapath, const struct link_port *before,
     WRITE_ONCE(entry->isolated, port->isolated);
     WRITE_ONCE(entry->fast_path, port->forwarding && !port->locked && !local);
     WRITE_ONCE(entry->drop_queries, policy->router == ROUTER_NEVER);
-    WRITE_ONCE(entry->claims_vlans, bitmap_next(port->claimed.words, VLAN_COUNT, 0) < VLAN_COUNT);
+    WRITE_ONCE(entry->claims_vlans, !vlan_set_is_empty(&port->claimed[TAG_8021Q]) ||
+                                        !vlan_set_is_empty(&port->claimed[TAG_8021AD]));
     WRITE_ONCE(entry->message_cost, rate == POLICY_UNLIMITED ? 0 : NSEC_PER_SECOND / (rate ?: 1));
     WRITE_ONCE(entry->ifindex, (uint32_t)port->ifindex);
 

@@ -21,8 +21,8 @@ int vlan_devices_add(struct links *links, const struct device *device)
 
     if (!grown)
         return -ENOMEM;
-    grown[links->vlan_device_count++] =
-        (struct vlan_device){device->port.ifindex, device->vlan_parent, device->vlan_id};
+    grown[links->vlan_device_count++] = (struct vlan_device){
+        device->port.ifindex, device->vlan_parent, device->vlan_id, device->vlan_tag};
     links->vlan_devices = grown;
     return 0;
 }

@@ -90,6 +90,9 @@ static void parse_kinds(const struct nlattr *const *link, struct device *device)
         netlink_parse_nest(info[IFLA_INFO_DATA], vlan, IFLA_VLAN_MAX);
         device->vlan_parent = (int)netlink_number(link[IFLA_LINK]);
         device->vlan_id = (unsigned)netlink_number(vlan[IFLA_VLAN_ID]) % VLAN_COUNT;
+        device->vlan_tag = netlink_number(vlan[IFLA_VLAN_PROTOCOL]) == htons(ETH_P_8021AD)
+                               ? TAG_8021AD
+                               : TAG_8021Q;
     }
 }
 
@@ -218,7 +221,8 @@ bool link_port_equal(const struct link_port *a, const struct link_port *b)
            a->offloaded == b->offloaded && a->xdp_attached == b->xdp_attached &&
            a->pvid == b->pvid && same_vlans(&a->member, &b->member) &&
            same_vlans(&a->untagged, &b->untagged) &&
-           same_vlans(&a->forwarding_in, &b->forwarding_in) && same_vlans(&a->claimed, &b->claimed);
+           same_vlans(&a->forwarding_in, &b->forwarding_in) &&
+           memcmp(a->claimed, b->claimed, sizeof(a->claimed)) == 0;
 }
 
 bool link_bridge_equal(const struct link_bridge *a, const struct link_bridge *b)

@@ -21,6 +21,7 @@ struct device {
     char master_kind[16];
     int vlan_parent; /* for a VLAN device whose parent is in this namespace, else 0 */
     unsigned vlan_id;
+    enum tag_kind vlan_tag;
 };
 
 struct device_address {

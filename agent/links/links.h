@@ -35,7 +35,8 @@ struct link_port {
     struct vlan_set member;
     struct vlan_set untagged;
     struct vlan_set forwarding_in; /* members whose per-VLAN state is forwarding */
-    struct vlan_set claimed;       /* VLAN devices on the port take these before the bridge does */
+    /* VLAN devices on the port take these before the bridge does. */
+    struct vlan_set claimed[TAG_KIND_COUNT];
 };
 
 struct link_bridge {

@@ -13,6 +13,7 @@
 struct vlan_device {
     int ifindex, parent;
     unsigned id;
+    enum tag_kind tag;
 };
 
 struct address_list {

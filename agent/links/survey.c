@@ -183,10 +183,12 @@ static int read_vlans(const struct reading *reading, struct link_port *port)
     struct br_vlan_msg *header;
     int error;
 
-    if (port->number != PORT_LOCAL)
-        for (size_t i = 0; i < links->vlan_device_count; i++)
-            if (links->vlan_devices[i].parent == port->ifindex)
-                vlan_set_put(&port->claimed, links->vlan_devices[i].id, true);
+    for (size_t i = 0; port->number != PORT_LOCAL && i < links->vlan_device_count; i++) {
+        const struct vlan_device *device = &links->vlan_devices[i];
+
+        if (device->parent == port->ifindex)
+            vlan_set_put(&port->claimed[device->tag], device->id, true);
+    }
     if (!reading->survey->bridge.vlan_aware)
         return 0;
     header = netlink_begin(&request, RTM_GETVLAN, NLM_F_DUMP, sizeof(*header));
