@@ -6,7 +6,6 @@
 
 #define REFRESH_RESPONSE_MSEC 1000U
 #define REFRESH_SPACING_MSEC 100U
-#define V1_RESPONSE_MSEC 10000U
 
 struct message querier_message(const struct domain *domain, const struct query *query)
 {

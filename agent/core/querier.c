@@ -99,6 +99,7 @@ static void derive_timers(struct domain *domain)
     domain->timers = (struct timers){
         .group_membership_interval = rounds + 2 * querier->response_interval,
         .older_host_present_interval = rounds + querier->response_interval,
+        .v1_grace = V1_RESPONSE_MSEC - msec_min(querier->response_interval, V1_RESPONSE_MSEC),
         .last_member_query_count = count,
         .last_member_query_time = count * policy->last_member_query_interval,
     };

@@ -6,6 +6,8 @@
 
 /* Beside the elected querier we remember those next in line, each until it falls silent. */
 #define RIVALS_MAX 4U
+/* What an IGMPv1 host may take to answer, whatever the query says. */
+#define V1_RESPONSE_MSEC 10000U
 
 struct rival {
     struct querier_state state; /* unused when its deadline is 0 */
@@ -35,6 +37,7 @@ struct refresh {
 struct timers {
     msec_t group_membership_interval;
     msec_t older_host_present_interval;
+    msec_t v1_grace; /* added to both for a version 1 host, if the response interval is shorter */
     unsigned last_member_query_count;
     msec_t last_member_query_time;
 };

@@ -153,6 +153,7 @@ static void note_older_host(const struct arrival *arrival, struct membership *me
 {
     const struct domain *domain = arrival->domain;
     unsigned version = arrival->message->version;
+    msec_t until = arrival->now + domain->timers.older_host_present_interval;
 
     if (version < membership_version(membership)) {
         struct core_event event = domain_event(domain, EVENT_OLDER_HOST, arrival->port);
@@ -162,8 +163,18 @@ static void note_older_host(const struct arrival *arrival, struct membership *me
         event.version = version;
         core_emit(domain->core, &event);
     }
-    *(version == 1 ? &membership->v1_host_present : &membership->v2_host_present) =
-        arrival->now + domain->timers.older_host_present_interval;
+    if (version == 1)
+        membership->v1_host_present = until + domain->timers.v1_grace;
+    else
+        membership->v2_host_present = until;
+}
+
+static msec_t refreshed_until(const struct arrival *arrival, const struct membership *membership)
+{
+    const struct timers *timers = &arrival->domain->timers;
+    bool has_v1_host = arrival->message->version == 1 || membership_version(membership) == 1;
+
+    return arrival->now + timers->group_membership_interval + (has_v1_host ? timers->v1_grace : 0);
 }
 
 /* Part of a change. Returns why some or all of the record was set aside. */
@@ -178,8 +189,7 @@ static enum discard apply_request(const struct arrival *arrival,
 
     if (!apply_compatibility(domain, membership, record))
         return DISCARD_OLDER_HOST;
-    if (transition_apply(membership, record,
-                         arrival->now + domain->timers.group_membership_interval,
+    if (transition_apply(membership, record, refreshed_until(arrival, membership),
                          admission_source_limit(domain->core, membership, &limit),
                          domain->core->scratch.merged, &transition) < 0)
         return DISCARD_NO_MEMORY;

@@ -8,6 +8,7 @@
 #define TICK 500U
 #define GMI_TICKS 40 /* 2 x 8 s + 2 x 2 s */
 #define OLDER_HOST_TICKS 36
+#define V1_GRACE_TICKS 16 /* from 2 s to 10 s */
 #define LMQT_TICKS 4
 #define TIMERS "timers: {query-interval: 8s, query-response-interval: 2s}\n"
 
@@ -18,6 +19,11 @@ struct model {
     int group_timer;
     int older_host[3];
 };
+
+static int gmi(const struct model *model)
+{
+    return GMI_TICKS + (model->older_host[1] > 0 ? V1_GRACE_TICKS : 0);
+}
 
 static unsigned running(const struct model *model)
 {
@@ -49,7 +55,7 @@ static void include_row(struct model *model, enum record_type type, unsigned b)
     unsigned a = model->present;
 
     if (type == RECORD_IS_IN || type == RECORD_ALLOW || type == RECORD_TO_IN)
-        set_timers(model, b, GMI_TICKS);
+        set_timers(model, b, gmi(model));
     if (type == RECORD_TO_IN)
         query_sources(model, a & ~b);
     if (type == RECORD_BLOCK || type == RECORD_TO_EX)
@@ -58,7 +64,7 @@ static void include_row(struct model *model, enum record_type type, unsigned b)
         set_timers(model, b & ~a, 0);
         model->present &= ~(a & ~b);
         model->exclude = true;
-        model->group_timer = GMI_TICKS;
+        model->group_timer = gmi(model);
     }
 }
 
@@ -67,16 +73,16 @@ static void exclude_row(struct model *model, enum record_type type, unsigned a)
     unsigned x = running(model), y = model->present & ~x;
 
     if (type == RECORD_IS_IN || type == RECORD_ALLOW || type == RECORD_TO_IN)
-        set_timers(model, a, GMI_TICKS);
+        set_timers(model, a, gmi(model));
     if (type == RECORD_IS_EX)
-        set_timers(model, a & ~x & ~y, GMI_TICKS);
+        set_timers(model, a & ~x & ~y, gmi(model));
     if (type == RECORD_BLOCK || type == RECORD_TO_EX) {
         set_timers(model, a & ~x & ~y, model->group_timer);
         query_sources(model, a & ~y);
     }
     if (type == RECORD_IS_EX || type == RECORD_TO_EX) {
         model->present &= ~(x & ~a) & ~(y & ~a);
-        model->group_timer = GMI_TICKS;
+        model->group_timer = gmi(model);
     }
     if (type == RECORD_TO_IN) {
         query_sources(model, x & ~a);
@@ -165,8 +171,8 @@ static void random_message(struct rig *rig, unsigned short seed[3], unsigned por
         unsigned version = choice == 0 && rig->family == FAMILY_IPV4 ? 1 : 2;
 
         rig_older(rig, port, host, MESSAGE_REPORT, version, group);
+        model->older_host[version] = OLDER_HOST_TICKS + (version == 1 ? V1_GRACE_TICKS : 0);
         model_record(model, RECORD_IS_EX, 0);
-        model->older_host[version] = OLDER_HOST_TICKS;
     } else if (choice < 4) {
         rig_older(rig, port, host, MESSAGE_LEAVE, 2, group);
         model_record(model, RECORD_TO_IN, 0);

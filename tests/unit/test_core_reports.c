@@ -60,6 +60,19 @@ static void test_v1_host_disables_leaves(void **state)
     assert_int_equal(rig_membership(rig, 2, 1).view.version, 2);
 }
 
+static void test_v1_host_has_ten_seconds_under_any_timers(void **state)
+{
+    struct rig *rig =
+        rig_start_querier(state, "timers: {query-interval: 2s, query-response-interval: 1s}");
+
+    rig_older(rig, 2, 7, MESSAGE_REPORT, 1, 1);
+    rig_report(rig, 2, 8, RECORD_IS_EX, 1, "");
+    rig_run(rig, SECONDS(2 * 2 + 10));
+    expect_state(rig, 2, 1, "EXCLUDE(,)");
+    rig_run(rig, SECONDS(1));
+    expect_state(rig, 2, 1, "none");
+}
+
 static void test_v1_querier_ignores_leaves(void **state)
 {
     struct rig *rig = rig_start(state, "querier: {mode: on, version: 1}");
@@ -282,6 +295,7 @@ int main(void)
         BOTH_FAMILIES(test_v2_host_sets_the_compatibility_mode),
         BOTH_FAMILIES(test_v2_leave_is_queried),
         IPV4_ONLY(test_v1_host_disables_leaves),
+        IPV4_ONLY(test_v1_host_has_ten_seconds_under_any_timers),
         IPV4_ONLY(test_v1_querier_ignores_leaves),
         BOTH_FAMILIES(test_bad_records_leave_the_others_alone),
         BOTH_FAMILIES(test_ssm_ignores_any_source_joins),
