@@ -154,11 +154,18 @@ int core_set_port(struct core *core, msec_t now, unsigned number,
     port->config = *config;
     update_domains(core, now, number, &before);
 
-    int error = join_list_build(&statics, core->policy, config->policy.statics,
-                                config->policy.static_count, config->default_vlan);
+    int error = 0;
 
-    if (error == 0)
-        error = replace_statics(core, now, number, statics);
+    /* Most calls are about the link. A new policy has its list at another address. */
+    if (port->statics_failed || config->policy.statics != before.policy.statics ||
+        config->policy.static_count != before.policy.static_count ||
+        config->default_vlan != before.default_vlan) {
+        error = join_list_build(&statics, core->policy, config->policy.statics,
+                                config->policy.static_count, config->default_vlan);
+        if (error == 0)
+            error = replace_statics(core, now, number, statics);
+        port->statics_failed = error != 0;
+    }
     if (error == 0 && number == PORT_LOCAL)
         error = proxy_apply_joins(core, now);
     return error;

@@ -13,6 +13,7 @@
 struct port {
     bool present;
     bool was_refused; /* the policy turned a join down, so a reload should ask again */
+    bool statics_failed;
     struct core_port_config config;
     struct join_list statics;
     LIST_HEAD(membership_list, membership) memberships;

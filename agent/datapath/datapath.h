@@ -76,7 +76,7 @@ int datapath_set_port_rules(struct datapath *datapath, unsigned port,
 /* For every port at once, under a new policy. On failure nothing has changed. */
 int datapath_switch_rules(struct datapath *datapath, const struct port_set *ports,
                           const struct port_policy policies[PORT_COUNT]);
-/* Call once a second: deletes the rules that were replaced. */
+/* Call once a second: deletes some of the rules that were replaced. */
 void datapath_sweep_rules(struct datapath *datapath, msec_t now);
 
 /* flows.c */

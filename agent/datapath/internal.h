@@ -37,12 +37,18 @@ struct installed_list {
     uint32_t first_node;
 };
 
+struct rule_walk {
+    bool more;
+    struct rule_key next;
+};
+
 struct rule_table {
     struct installed_list *lists; /* of the policy in force */
     size_t list_count;
     uint32_t first_live_node;
     uint32_t next_node;
     bool needs_sweep;
+    struct rule_walk sweeping;
     msec_t switched;
 };
 

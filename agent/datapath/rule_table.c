@@ -13,6 +13,8 @@
 
 /* Far longer than a packet stays in the programs. */
 #define SWEEP_DELAY 500
+/* A few milliseconds of work. */
+#define SWEEP_STEPS 4096
 #define FALLBACK_WAIT_US 20000
 
 /* Waits for an RCU grace period: every packet that was on its way has then left the bridge. */
@@ -75,17 +77,23 @@ static int install(int fd, struct rule_table *table, const struct rule_list *lis
     return 0;
 }
 
-/* Deletes the nodes from..to. Returns one more than the highest node that it saw. */
-static uint32_t delete_nodes(int fd, uint32_t from, uint32_t to)
+static void start_walk(int fd, struct rule_walk *walk)
 {
-    struct rule_key key, next;
-    bool more = bpf_map_get_next_key(fd, NULL, &next) == 0;
+    walk->more = bpf_map_get_next_key(fd, NULL, &walk->next) == 0;
+}
+
+/* Visits up to `steps` entries, and deletes those of the nodes from..to. Returns one more than the
+ * highest node that it saw. */
+static uint32_t continue_walk(int fd, struct rule_walk *walk, uint32_t from, uint32_t to,
+                              size_t steps)
+{
     uint32_t end = 1;
 
-    while (more) {
-        key = next;
+    for (; walk->more && steps > 0; steps--) {
+        struct rule_key key = walk->next;
+
         /* Asked first: after a key that is gone, the walk would start over. */
-        more = bpf_map_get_next_key(fd, &key, &next) == 0;
+        walk->more = bpf_map_get_next_key(fd, &key, &walk->next) == 0;
         if (key.node >= end)
             end = key.node + 1;
         if (key.node >= from && key.node < to)
@@ -94,20 +102,33 @@ static uint32_t delete_nodes(int fd, uint32_t from, uint32_t to)
     return end;
 }
 
-static void sweep(struct datapath *datapath)
+static uint32_t delete_nodes(int fd, uint32_t from, uint32_t to)
 {
-    for (unsigned port = 0; port < PORT_COUNT; port++) {
-        WRITE_ONCE(datapath->ports[port].receive_rules[1], 0);
-        WRITE_ONCE(datapath->ports[port].send_rules[1], 0);
+    struct rule_walk walk;
+
+    start_walk(fd, &walk);
+    return continue_walk(fd, &walk, from, to, SIZE_MAX);
+}
+
+static void sweep(struct datapath *datapath, size_t steps)
+{
+    struct rule_table *table = &datapath->rules;
+
+    if (!table->sweeping.more) {
+        for (unsigned port = 0; port < PORT_COUNT; port++) {
+            WRITE_ONCE(datapath->ports[port].receive_rules[1], 0);
+            WRITE_ONCE(datapath->ports[port].send_rules[1], 0);
+        }
+        start_walk(datapath->rules_fd, &table->sweeping);
     }
-    delete_nodes(datapath->rules_fd, 0, datapath->rules.first_live_node);
-    datapath->rules.needs_sweep = false;
+    continue_walk(datapath->rules_fd, &table->sweeping, 0, table->first_live_node, steps);
+    table->needs_sweep = table->sweeping.more;
 }
 
 void datapath_sweep_rules(struct datapath *datapath, msec_t now)
 {
     if (datapath->rules.needs_sweep && now >= datapath->rules.switched + SWEEP_DELAY)
-        sweep(datapath);
+        sweep(datapath, SWEEP_STEPS);
 }
 
 struct port_nodes {
@@ -178,7 +199,7 @@ int datapath_switch_rules(struct datapath *datapath, const struct port_set *port
         /* The map has room for two generations. */
         if (clock_now() < current->switched + SWEEP_DELAY)
             wait_for_packets();
-        sweep(datapath);
+        sweep(datapath, SIZE_MAX);
     }
     next.first_live_node = next.next_node = current->next_node;
     port_set_for_each (port, ports) {
