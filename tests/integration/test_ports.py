@@ -39,6 +39,20 @@ def test_ports_come_and_go_under_a_stream(lab, switch, network):
     assert not agent.groups(port="guest")
 
 
+def test_a_port_that_is_added_while_down_is_never_unguarded(lab, switch):
+    sender, namespace = switch.host("sender"), lab.namespace()
+    agent = switch.run({"unregistered": "flood",
+                        "ports": [{"match": "guest", "receive": [{"deny": "any"}]}]})
+    lab.veth(switch.namespace, "guest", namespace, "eth0")
+    Host(lab, "guest", namespace)
+    with sender.stream(GROUP, interval=0.0005) as stream:
+        switch.ip("link set dev guest master br0")
+        wait_for(lambda: agent.show("ports", port="guest", hook="xdp-generic"), "the programs")
+        switch.ip("link set dev guest up")
+        wait_for(lambda: agent.counter("receive_denied", "guest"), "the stream to reach the port")
+    stream.assert_reached([])
+
+
 def test_a_released_port_is_free_of_us_and_may_return(switch, network):
     agent, sender, listener = network
     switch.ip("link set dev listener nomaster")
