@@ -35,6 +35,13 @@ def test_every_named_test_exists():
     assert sorted(named - existing_tests()) == []
 
 
+def test_every_test_that_any_page_names_exists():
+    named = {name for page in (ROOT / "docs").glob("*.md")
+             for name in re.findall(r"`(test_\w+)`", page.read_text())}
+    assert len(named) > 50
+    assert sorted(named - existing_tests()) == []
+
+
 def test_every_requirement_has_a_test_or_a_reason():
     unanswered = [
         cell

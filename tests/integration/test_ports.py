@@ -178,7 +178,8 @@ def test_1000_ports(switch):
     agent = switch.agent({"datapath": {"agent-down": "hold"}})
     agent.start(prefix=["prlimit", f"--nofile=1024:{hard}"]).await_filtering()
     taps += switch.taps(100)
-    wait_equal(lambda: len(agent.show("ports", state="forwarding")), 1001, timeout=120)
+    wait_equal(lambda: len(agent.show("ports", state="forwarding", hook="xdp-generic")), 1000,
+               timeout=120)
 
     sender, listeners = taps[500], [taps[number] for number in (0, 62, 63, 254, 255, 700, 999)]
     for family in FAMILIES:
