@@ -36,6 +36,7 @@ enum client_state {
 };
 
 struct client {
+    /* cppcheck-suppress unusedStructMember ; the queue macros use it */
     TAILQ_ENTRY(client) link;
     struct control *control;
     struct bufferevent *stream;
@@ -46,6 +47,7 @@ struct client {
     struct answer answer;
 };
 
+/* cppcheck-suppress unusedStructMember ; the queue macros use it */
 TAILQ_HEAD(client_queue, client);
 
 struct control {

@@ -23,6 +23,7 @@ struct ring_reader {
     struct ring_buffer *buffer;
     const struct ring_callbacks *callbacks;
     void *context;
+    /* cppcheck-suppress unusedStructMember ; the queue macros use it */
     TAILQ_HEAD(, waiting) waiting;
     size_t waiting_count;
     size_t batch_bytes;

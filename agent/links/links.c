@@ -197,7 +197,9 @@ const struct link_port *links_port_named(const struct links *links, const char *
 
 unsigned model_port_number(const struct links *links, int ifindex)
 {
-    for (unsigned number = PORT_COUNT; ifindex && number-- > 0;)
+    if (!ifindex)
+        return PORT_COUNT;
+    for (unsigned number = PORT_COUNT; number-- > 0;)
         if (links->ifindexes[number] == ifindex)
             return number;
     return PORT_COUNT;

@@ -11,6 +11,7 @@
 
 union datagram {
     struct nlmsghdr first;
+    /* cppcheck-suppress unusedStructMember ; it gives the union its size */
     char bytes[DATAGRAM_BYTES];
 };
 

@@ -59,7 +59,7 @@ static void keep(struct reading *reading, const struct device *device)
         return;
     }
     (*slot)->port = device->port;
-    memcpy((*slot)->mac, device->bridge.mac, sizeof((*slot)->mac));
+    memcpy((*slot)->mac, device->bridge.mac, sizeof(device->bridge.mac));
 }
 
 /* The bridge device, or either side of a plain interface. */
