@@ -85,7 +85,7 @@ static int receive(struct mnl_socket *socket, union datagram *datagram)
     ssize_t length;
 
     do
-        length = mnl_socket_recvfrom(socket, datagram, sizeof(*datagram));
+        length = mnl_socket_recvfrom(socket, datagram->bytes, sizeof(datagram->bytes));
     while (length < 0 && errno == EINTR);
     return length < 0 ? -errno : (int)length;
 }
