@@ -10,6 +10,8 @@
 
 #include "tables.h"
 
+#define IS_LITTLE_ENDIAN (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)
+#define IPV4_WITHOUT_OPTIONS 0x45 /* the version and the header length */
 #define IPV4_FRAGMENT_BITS 0x3fff
 #define IPV4_OFFSET_BITS 0x1fff
 #define IPV6_OFFSET_BITS 0xfff8
@@ -97,12 +99,32 @@ static __always_inline bool frame_ip_header(const struct frame *frame, __u32 off
     return true;
 }
 
+/* A CPU stalls when it reads as one number what it has just written in parts. So the parts are put
+ * together in a register, the way they would lie in memory. */
+static __always_inline __u64 join_words(__u32 first, __u32 second)
+{
+    return IS_LITTLE_ENDIAN ? (__u64)second << 32 | first : (__u64)first << 32 | second;
+}
+
+static __always_inline __u32 join_shorts(__u16 first, __u16 second)
+{
+    return IS_LITTLE_ENDIAN ? (__u32)second << 16 | first : (__u32)first << 16 | second;
+}
+
 static __always_inline __u16 checksum_fold(__u64 sum)
 {
     sum = (sum & 0xffffffff) + (sum >> 32);
     sum = (sum & 0xffff) + (sum >> 16);
     sum = (sum & 0xffff) + (sum >> 16);
     return (sum & 0xffff) + (sum >> 16);
+}
+
+static __always_inline bool is_ordinary_ipv4(const __u32 words[5])
+{
+    const struct iphdr *ip = (const void *)words;
+
+    return *(const __u8 *)ip == IPV4_WITHOUT_OPTIONS && bpf_ntohs(ip->tot_len) >= sizeof(*ip) &&
+           checksum_fold((__u64)words[0] + words[1] + words[2] + words[3] + words[4]) == 0xffff;
 }
 
 static __always_inline enum packet_kind igmp_kind(__u8 type)
@@ -164,16 +186,12 @@ static __always_inline enum packet_kind classify_ipv4(const struct frame *frame,
         return PACKET_OTHER;
 
     packet->family = FAMILY_IPV4;
-    packet->source.words[0] = header.ip.saddr;
-    packet->group.words[0] = header.ip.daddr;
+    packet->source.halves[0] = join_words(header.ip.saddr, 0);
+    packet->group.halves[0] = join_words(header.ip.daddr, 0);
     packet->link_scope = (header.ip.daddr & bpf_htonl(0xffffff00)) == bpf_htonl(0xe0000000);
     packet->ip_length = bpf_ntohs(header.ip.tot_len);
     if (header.ip.protocol != IPPROTO_IGMP && header.ip.protocol != IPPROTO_PIM) {
-        __u64 sum = (__u64)header.words[0] + header.words[1] + header.words[2] + header.words[3] +
-                    header.words[4];
-
-        packet->ordinary = header.ip.version == 4 && header.ip.ihl == 5 &&
-                           packet->ip_length >= sizeof(header) && checksum_fold(sum) == 0xffff;
+        packet->ordinary = is_ordinary_ipv4(header.words);
         return PACKET_DATA;
     }
 
@@ -236,9 +254,11 @@ static __always_inline enum packet_kind classify_ipv6(const struct frame *frame,
 
     packet->family = FAMILY_IPV6;
 #pragma unroll
-    for (int i = 0; i < 4; i++) {
-        packet->source.words[i] = header.ip.saddr.in6_u.u6_addr32[i];
-        packet->group.words[i] = header.ip.daddr.in6_u.u6_addr32[i];
+    for (int i = 0; i < 4; i += 2) {
+        const __u32 *from = header.ip.saddr.in6_u.u6_addr32, *to = header.ip.daddr.in6_u.u6_addr32;
+
+        packet->source.halves[i / 2] = join_words(from[i], from[i + 1]);
+        packet->group.halves[i / 2] = join_words(to[i], to[i + 1]);
     }
     packet->link_scope = (header.ip.daddr.in6_u.u6_addr8[1] & 0x0f) <= 2;
     packet->ip_length = sizeof(header) + bpf_ntohs(header.ip.payload_len);
@@ -287,6 +307,13 @@ static __always_inline bool is_plainly_other(const struct frame *frame)
     return false;
 }
 
+static __always_inline __u64 sender_of(const struct ethhdr *ethernet)
+{
+    const __u16 *mac = (const __u16 *)ethernet->h_source;
+
+    return join_words(join_shorts(mac[0], mac[1]), join_shorts(mac[2], 0));
+}
+
 static __always_inline bool has_ordinary_macs(const struct ethhdr *ethernet,
                                               const struct packet *packet)
 {
@@ -332,9 +359,7 @@ static __always_inline enum packet_kind classify(const struct frame *frame, stru
     }
     protocol = ethernet->h_proto;
     packet->ip_offset = ETH_HLEN;
-#pragma unroll
-    for (int i = 0; i < ETH_ALEN / 2; i++)
-        ((__u16 *)&packet->sender)[i] = ((const __u16 *)ethernet->h_source)[i];
+    packet->sender = sender_of(ethernet);
     if (frame->hook == HOOK_TC)
         protocol = true_protocol(frame->context, protocol, packet);
     for (int i = 0; i < TAG_MAX && is_tag(protocol); i++) {

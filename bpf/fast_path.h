@@ -12,18 +12,23 @@
 /* Lets the next filter, and then the bridge, have the packet. */
 #define TC_CONTINUE TC_ACT_UNSPEC
 
+/* With more, finding them is a small part of the cost. */
+#define REMEMBERED_RECEIVERS 16
+
+/* The last receiver gets the packet itself, so each copy is made one step late. */
 struct copier {
-    __u32
-        pending; /* the last receiver gets the packet itself, so each copy is made one step late */
+    __u16 pending;
+    __u16 receiver_count;
     __u16 vlan;
     __be16 vlan_protocol; /* 0: tags stay as they are */
     __u16 tag_control;
     __u16 tagged;
-};
+    __u16 receivers[REMEMBERED_RECEIVERS];
+} __attribute__((aligned(8)));
 
 /* The bridge learns addresses from what it forwards, so it gets one packet per sender and period.
- */
-static __always_inline bool bridge_knows_sender(const struct bridge_state *bridge,
+ * Returns when the next is due, or 0 if it is this one. */
+static __always_inline __u64 sender_known_until(struct bridge_state *bridge,
                                                 const struct port_entry *port,
                                                 const struct packet *packet)
 {
@@ -33,7 +38,7 @@ static __always_inline bool bridge_knows_sender(const struct bridge_state *bridg
     typeof(&bucket->ways[0]) way;
 
     if (!bucket)
-        return false;
+        return 0;
     if (bucket->ways[0].mac_and_vlan == identity)
         way = &bucket->ways[0];
     else if (bucket->ways[1].mac_and_vlan == identity)
@@ -42,11 +47,14 @@ static __always_inline bool bridge_knows_sender(const struct bridge_state *bridg
         way = bucket->ways[0].until < bucket->ways[1].until ? &bucket->ways[0] : &bucket->ways[1];
 
     if (way->mac_and_vlan == identity && way->ifindex == port->ifindex && packet->now < way->until)
-        return true;
+        return way->until;
+    /* If the sender moves back, a shortcut on its old port would hide that from the bridge. */
+    if (way->mac_and_vlan == identity && way->ifindex != port->ifindex)
+        __sync_fetch_and_add(&bridge->epoch, 2);
     way->mac_and_vlan = identity;
     way->ifindex = port->ifindex;
     way->until = packet->now + bridge->learning_period;
-    return false;
+    return 0;
 }
 
 static __always_inline bool has_simple_tags(const struct bridge_state *bridge,
@@ -69,8 +77,7 @@ static __always_inline bool suits_fast_path(const struct __sk_buff *skb,
     if (bridge->vlan_aware &&
         (!has_simple_tags(bridge, packet) || !set_has(vlan->members, port->number)))
         return false;
-    return is_filtered(bridge, domain_of(vlan, packet), packet) &&
-           bridge_knows_sender(bridge, port, packet);
+    return is_filtered(bridge, domain_of(vlan, packet), packet);
 }
 
 static __always_inline bool retag(struct __sk_buff *skb, struct copier *copier, __u32 port)
@@ -119,9 +126,21 @@ static __always_inline __u32 lowest_bit(__u64 word)
 __noinline int copy_to_ports(struct __sk_buff *skb, struct copier *copier, __u64 word, __u32 first)
 {
     for (int i = 0; copier && i < 64 && word; i++, word &= word - 1) {
-        if (copier->pending != PORT_COUNT)
+        if (copier->receiver_count)
             send_pending(skb, copier, false);
         copier->pending = first + lowest_bit(word);
+        copier->receivers[copier->receiver_count++ % REMEMBERED_RECEIVERS] = copier->pending;
+    }
+    return 0;
+}
+
+/* Serves the receivers of an earlier packet, and leaves the last one pending. */
+__noinline int copy_again(struct __sk_buff *skb, struct copier *copier)
+{
+    for (int i = 0; copier && i < REMEMBERED_RECEIVERS && i < copier->receiver_count; i++) {
+        if (i > 0)
+            send_pending(skb, copier, false);
+        copier->pending = copier->receivers[i];
     }
     return 0;
 }
@@ -168,32 +187,37 @@ __noinline int copy_to_bank(struct __sk_buff *skb, const struct packet *packet,
     return true;
 }
 
-/* Returns TC_CONTINUE for a packet that is left to the bridge. */
-static __always_inline int try_fast_path(struct __sk_buff *skb, const struct bridge_state *bridge,
-                                         const struct port_entry *port, const struct packet *packet)
+/* Makes all copies but the last. Returns until when packets like this one may go the same way, or
+ * 0 if it is left to the bridge. `copier` starts zeroed. */
+static __always_inline __u64 start_fast_path(struct __sk_buff *skb, struct bridge_state *bridge,
+                                             const struct port_entry *port,
+                                             const struct packet *packet, struct copier *copier)
 {
     const struct vlan_entry *vlan = entry_at(&vlans, packet->vlan);
-    struct counter_entry *counter = entry_at(&counters, port->number);
-    struct copier copier = {.pending = PORT_COUNT, .vlan = packet->vlan};
+    __u64 until;
 
-    if (!vlan || !counter)
-        return TC_CONTINUE;
+    if (!vlan || !suits_fast_path(skb, bridge, vlan, port, packet))
+        return 0;
+    copier->vlan = packet->vlan;
     if (bridge->vlan_aware) {
-        copier.vlan_protocol = bridge->vlan_protocol;
-        copier.tagged = packet->tag_count != 0;
-        copier.tag_control = bpf_ntohs(packet->outer.control) | packet->vlan;
+        copier->vlan_protocol = bridge->vlan_protocol;
+        copier->tagged = packet->tag_count != 0;
+        copier->tag_control = bpf_ntohs(packet->outer.control) | packet->vlan;
     }
-    if (!suits_fast_path(skb, bridge, vlan, port, packet) ||
-        !copy_to_bank(skb, packet, port, &copier, 0)) {
-        counter->slow_path++;
-        return TC_CONTINUE;
-    }
+    until = sender_known_until(bridge, port, packet);
+    if (!until || !copy_to_bank(skb, packet, port, copier, 0))
+        return 0;
     for (__u32 bank = 1; bank < BANK_COUNT && bank < bridge->banks; bank++)
-        copy_to_bank(skb, packet, port, &copier, bank);
+        copy_to_bank(skb, packet, port, copier, bank);
+    return until;
+}
 
+static __always_inline int finish_fast_path(struct __sk_buff *skb, struct copier *copier,
+                                            struct counter_entry *counter)
+{
     counter->fast_path++;
-    if (copier.pending != PORT_COUNT)
-        return send_pending(skb, &copier, true);
+    if (copier->receiver_count)
+        return send_pending(skb, copier, true);
     counter->discards.no_listener++;
     return TC_ACT_SHOT;
 }

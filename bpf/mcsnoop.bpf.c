@@ -5,9 +5,9 @@
  * The larger steps are global functions, which the verifier checks once and on their own. It takes
  * their pointer arguments to be possibly NULL, hence the tests that no caller can fail. */
 
-#include "fast_path.h"
+#include "shortcut.h"
 #include "snoop.h"
-#include "traffic.h"
+#include "writer.h"
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
@@ -62,18 +62,12 @@ static __always_inline int discard(const struct port_entry *port, enum discard r
     return TC_ACT_SHOT;
 }
 
-SEC("tc")
-int mcsnoop_ingress(struct __sk_buff *skb)
+static __always_inline int receive(struct __sk_buff *skb, struct claim *claim)
 {
-    struct frame frame = frame_from_skb(skb);
-    const struct bridge_state *bridge;
+    struct bridge_state *bridge;
     struct port_entry *port;
-    enum discard reason;
-
-    if (is_plainly_other(&frame))
-        return TC_CONTINUE;
-
     struct packet packet = {};
+    enum discard reason;
 
     if (!classify_skb(skb, &packet))
         return TC_CONTINUE;
@@ -103,11 +97,26 @@ int mcsnoop_ingress(struct __sk_buff *skb)
         skb->tc_index = 0;
 
     if (packet.kind == PACKET_DATA)
-        count_traffic(&packet, port->number, skb->len);
+        claim->traffic_slot = count_traffic(&packet, port->number, skb->len);
     reason = check_rules(&packet, port->send_rules, DISCARD_SEND_DENIED);
     if (reason != DISCARD_NONE)
         return discard(port, reason);
-    return packet.kind == PACKET_DATA ? try_fast_path(skb, bridge, port, &packet) : TC_CONTINUE;
+    if (packet.kind != PACKET_DATA)
+        return TC_CONTINUE;
+    return forward_and_remember(skb, bridge, port, &packet, claim);
+}
+
+SEC("tc")
+int mcsnoop_ingress(struct __sk_buff *skb)
+{
+    struct frame frame = frame_from_skb(skb);
+    const struct shortcut *shortcut;
+    struct claim claim = {};
+
+    if (is_plainly_other(&frame))
+        return TC_CONTINUE;
+    shortcut = find_shortcut(skb, &frame, &claim);
+    return shortcut ? follow_shortcut(skb, shortcut) : receive(skb, &claim);
 }
 
 /* On a plain interface, egress is the only hook that sees what the machine itself sends. */

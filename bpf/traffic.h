@@ -14,41 +14,57 @@ static __always_inline bool traffic_matches(const struct traffic_entry *entry,
              (entry->vlan ^ packet->vlan) | (entry->family ^ packet->family));
 }
 
-static __always_inline struct traffic_entry *traffic_slot(const struct packet *packet, __u32 second)
+/* TRAFFIC_ENTRIES if there is no room. */
+static __always_inline __u32 find_traffic_slot(const struct packet *packet, __u32 second)
 {
     __u32 home = traffic_home(&packet->source, &packet->group, packet->vlan);
-    struct traffic_entry *spare = NULL;
+    __u32 spare = TRAFFIC_ENTRIES;
+    struct traffic_entry *entry;
 
     for (__u32 i = 0; i < TRAFFIC_PROBES; i++) {
-        struct traffic_entry *entry = entry_at(&traffic, (home + i) % TRAFFIC_ENTRIES);
+        __u32 slot = (home + i) % TRAFFIC_ENTRIES;
 
+        entry = entry_at(&traffic, slot);
         if (!entry || traffic_matches(entry, packet))
-            return entry;
-        if (!spare && (!entry->second || entry->second + TRAFFIC_IDLE_SECONDS < second))
-            spare = entry;
+            return slot;
+        if (spare == TRAFFIC_ENTRIES &&
+            (!entry->second || entry->second + TRAFFIC_IDLE_SECONDS < second))
+            spare = slot;
     }
-    if (spare) {
-        *spare = (struct traffic_entry){.vlan = packet->vlan, .family = packet->family};
-        *(union packet_address *)spare->source = packet->source;
-        *(union packet_address *)spare->group = packet->group;
+    entry = entry_at(&traffic, spare);
+    if (entry) {
+        *entry = (struct traffic_entry){.vlan = packet->vlan, .family = packet->family};
+        *(union packet_address *)entry->source = packet->source;
+        *(union packet_address *)entry->group = packet->group;
     }
     return spare;
 }
 
-__noinline int count_traffic(const struct packet *packet, __u32 port, __u32 bytes)
+static __always_inline void count_packet(__u32 slot, struct counter_entry *counter, __u32 bytes)
 {
-    struct traffic_entry *entry;
-    __u32 second;
+    struct traffic_entry *entry = entry_at(&traffic, slot);
 
-    if (!packet)
-        return 0;
-    second = packet->now / NSEC_PER_SECOND + 1;
-    entry = traffic_slot(packet, second);
     if (!entry) {
-        COUNT(port, untracked);
-        return 0;
+        counter->untracked++;
+        return;
     }
-    if (entry->second < second) {
+    __sync_fetch_and_add(&entry->packets, 1);
+    __sync_fetch_and_add(&entry->bytes, bytes);
+}
+
+/* Returns the stream's slot. Until the second is over, count_packet() does for its packets. */
+__noinline __u32 count_traffic(const struct packet *packet, __u32 port, __u32 bytes)
+{
+    struct counter_entry *counter = entry_at(&counters, port);
+    struct traffic_entry *entry;
+    __u32 second, slot;
+
+    if (!packet || !counter)
+        return TRAFFIC_ENTRIES;
+    second = packet->now / NSEC_PER_SECOND + 1;
+    slot = find_traffic_slot(packet, second);
+    entry = entry_at(&traffic, slot);
+    if (entry && entry->second < second) {
         bool follows = entry->second + 1 == second;
 
         entry->second = second;
@@ -57,8 +73,8 @@ __noinline int count_traffic(const struct packet *packet, __u32 port, __u32 byte
         entry->packets_before_second = entry->packets;
         entry->bytes_before_second = entry->bytes;
     }
-    entry->port = port;
-    __sync_fetch_and_add(&entry->packets, 1);
-    __sync_fetch_and_add(&entry->bytes, bytes);
-    return 0;
+    if (entry)
+        entry->port = port;
+    count_packet(slot, counter, bytes);
+    return slot;
 }

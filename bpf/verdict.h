@@ -9,15 +9,9 @@ struct bank {
     __u64 ports[BANK_WORDS];
 };
 
-union any_flow_key {
-    struct flow_key ipv4;
-    struct flow6_key ipv6;
-    __u64 halves[sizeof(struct flow6_key) / 8];
-};
-
 static __always_inline void put_ipv6_number(__u64 halves[2], const union packet_address *address)
 {
-    const int high = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
+    const int high = IS_LITTLE_ENDIAN;
 
     halves[high] = bpf_be64_to_cpu(address->halves[0]);
     halves[!high] = bpf_be64_to_cpu(address->halves[1]);
@@ -29,19 +23,21 @@ static __always_inline const struct flow_entry *find_flow(const struct packet *p
     union any_flow_key key;
 
     if (packet->family == FAMILY_IPV4) {
-        *(__u32 *)key.ipv4.source = by_source ? packet->source.words[0] : 0;
-        *(__u32 *)key.ipv4.group = packet->group.words[0];
-        key.ipv4.vlan = packet->vlan;
-        key.ipv4.bank = bank;
-        return bpf_map_lookup_elem(&flows, &key);
+        const struct flow_entry *entry;
+
+        key.words[0] = by_source ? packet->source.words[0] : 0;
+        key.words[1] = packet->group.words[0];
+        key.words[2] = join_shorts(packet->vlan, bank);
+        entry = bpf_map_lookup_elem(&flows, &key);
+        /* Keeps the two calls apart: the kernel inlines a look-up only if it sees one map. */
+        barrier();
+        return entry;
     }
     key.halves[0] = key.halves[1] = 0;
     if (by_source)
         put_ipv6_number(&key.halves[0], &packet->source);
     put_ipv6_number(&key.halves[2], &packet->group);
-    key.ipv6.vlan = packet->vlan;
-    key.ipv6.bank = bank;
-    key.ipv6.zero = 0;
+    key.halves[4] = join_words(join_shorts(packet->vlan, bank), 0);
     return bpf_map_lookup_elem(&flows6, &key);
 }
 

@@ -33,6 +33,7 @@ struct bridge_state {
     __u16 banks;           /* how many banks have ports */
     __u32 fast_max_length; /* longer frames may exceed some port's MTU */
     __u32 ring_losses;
+    __u32 epoch;           /* grows with every change to the maps: see epoch_is_steady() */
     __u64 agent_until;     /* renewed by a working agent */
     __u64 fast_path_until; /* likewise: the fast path needs an agent to watch its safeguards */
     __u64 learning_period; /* how often the bridge is shown each sender */
@@ -40,6 +41,12 @@ struct bridge_state {
     __u64 reachable[PORT_WORDS]; /* ports that the bridge floods multicast to */
     __u64 isolated[PORT_WORDS];
 };
+
+/* The epoch is even while the agent writes. What was read in an odd one holds until it moves. */
+static inline __attribute__((always_inline)) int epoch_is_steady(__u32 epoch)
+{
+    return epoch % 2 == 1;
+}
 
 enum budget {
     BUDGET_HOSTS,
@@ -130,6 +137,13 @@ struct flow6_key {
     __u16 vlan;
     __u16 bank;
     __u32 zero;
+};
+
+union any_flow_key {
+    struct flow_key ipv4;
+    struct flow6_key ipv6;
+    __u32 words[sizeof(struct flow6_key) / 4];
+    __u64 halves[sizeof(struct flow6_key) / 8];
 };
 
 /* Every joined group has an any-source entry. A source that some port names has its own entry,

@@ -93,7 +93,7 @@ static void settle(struct daemon *daemon)
 
     if (daemon->vlans_changed)
         daemon_keep_vlans(daemon);
-    datapath_flush(daemon->datapath);
+    datapath_settle(daemon->datapath);
     deadline = core_next_deadline(daemon->core);
     if (deadline < daemon->core_deadline) {
         msec_t now = clock_now(), wait = deadline > now ? deadline - now : 0;
@@ -142,6 +142,7 @@ static int open_surroundings(struct daemon *daemon, struct failure *failure)
     const struct daemon_options *options = daemon->options;
     uint64_t seed;
 
+    process_prepare_heap();
     if (process_check_kernel(failure) || open_loop(daemon, failure))
         return -1;
     daemon->links =
@@ -292,9 +293,7 @@ struct daemon_view daemon_view(const struct daemon *daemon)
         .adopted = datapath_was_adopted(daemon->datapath),
         .fast_path = daemon->fast_path,
         .fast_path_reason = daemon->fast_path_reason,
-        .flood_override = datapath_flow_error(daemon->datapath)
-                              ? "a write to the flow table failed, and is being retried"
-                              : NULL,
+        .transmitter = daemon->transmitter,
         .reloads = daemon->reloads,
         .failed_reloads = daemon->failed_reloads,
     };

@@ -23,6 +23,7 @@ int daemon_run(const struct daemon_options *options);
 int daemon_detach(const struct daemon_options *options);
 
 struct daemon;
+struct transmitter;
 
 /* Fetch it anew for each turn of the event loop: a reload replaces the policy. */
 struct daemon_view {
@@ -35,15 +36,14 @@ struct daemon_view {
     bool adopted; /* took over a datapath that an earlier agent left */
     bool fast_path;
     const char *fast_path_reason; /* why it is on or off */
-    /* Why a domain floods although the core would filter (a failed map write, say), or NULL. */
-    const char *flood_override;
+    const struct transmitter *transmitter;
     uint64_t reloads, failed_reloads;
 };
 
 struct daemon_view daemon_view(const struct daemon *daemon);
-/* Like flood_override, for a cause that concerns one VLAN. */
-const char *daemon_vlan_flood_override(const struct daemon *daemon,
-                                       const struct domain_state *domain);
+/* Why a domain floods although the core would filter (a failed map write, say), or NULL. */
+const char *daemon_flood_override(const struct daemon_view *view,
+                                  const struct domain_state *domain);
 /* False if it changed nothing. Errors and warnings, such as a key that needs a restart, go to
  * `report` as well as to the log. */
 bool daemon_reload(struct daemon *daemon, policy_report_fn *report, void *context);

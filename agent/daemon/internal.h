@@ -43,6 +43,7 @@ struct daemon {
     struct port_set in_core;
     struct port_set flood_unregistered;
     struct vlan_set kept_vlans;
+    struct vlan_set reported_anonymously; /* and warned of it */
     bool vlans_changed;
 
     bool fast_path;
@@ -52,7 +53,7 @@ struct daemon {
     struct message_storage storage;
     struct log_limit discard_logs[DISCARD_COUNT];
     struct log_limit event_logs[EVENT_NO_ADDRESS + 1][FAMILY_COUNT];
-    struct log_limit port_log, snooping_log, flow_log, repair_log, ring_log;
+    struct log_limit port_log, snooping_log, flow_log, repair_log, ring_log, report_log;
 };
 
 /* ports.c */

@@ -4,6 +4,11 @@
 #include "control/control.h"
 #include "daemon/internal.h"
 
+static bool misses_hosts(const struct transmitter *transmitter, const struct domain_state *domain)
+{
+    return domain->querier.role == ROLE_SELF && !transmitter_reaches_all(transmitter, domain->vlan);
+}
+
 static void write_domain(struct daemon *daemon, const struct domain_state *state)
 {
     enum unregistered mode = policy_for_vlan(daemon->policy, state->vlan)->unregistered;
@@ -14,16 +19,16 @@ static void write_domain(struct daemon *daemon, const struct domain_state *state
         unregistered.words[i] |= mode == UNREGISTERED_FLOOD ? UINT64_MAX : domain.routers.words[i];
     if (links_bridge(daemon->links)->wants_everything && port_set_has(&domain.routers, PORT_LOCAL))
         port_set_put(&unregistered, PORT_LOCAL, true);
-    if (daemon_vlan_flood_override(daemon, &domain))
+    if (misses_hosts(daemon->transmitter, &domain))
         domain.flood = FLOOD_NO_QUERIER;
     datapath_set_domain(daemon->datapath, &domain, &unregistered);
 }
 
-const char *daemon_vlan_flood_override(const struct daemon *daemon,
-                                       const struct domain_state *domain)
+const char *daemon_flood_override(const struct daemon_view *view, const struct domain_state *domain)
 {
-    if (domain->querier.role == ROLE_SELF &&
-        !transmitter_reaches_all(daemon->transmitter, domain->vlan))
+    if (datapath_flow_error(view->datapath))
+        return "a write to the flow table failed, and is being retried";
+    if (misses_hosts(view->transmitter, domain))
         return "hosts are behind more inner VLAN tags than our queries can carry";
     return NULL;
 }
@@ -59,6 +64,25 @@ static void on_domain_changed(void *context, const struct domain_state *domain)
         write_domain(daemon, domain);
 }
 
+/* A router that ignores such a report sends no stream, and nothing else would say why. */
+static void warn_of_anonymous_report(struct daemon *daemon, unsigned vlan,
+                                     const struct message *message)
+{
+    struct domain_state domain;
+
+    if (message->kind != MESSAGE_REPORT || message->family != FAMILY_IPV4 ||
+        !addr_is_unspecified(&message->source) ||
+        vlan_set_has(&daemon->reported_anonymously, vlan) ||
+        !core_domain(daemon->core, vlan, FAMILY_IPV4, &domain) ||
+        domain.querier.role != ROLE_OTHER || addr_is_unspecified(&domain.querier.address))
+        return;
+    vlan_set_put(&daemon->reported_anonymously, vlan, true);
+    log_limited(&daemon->report_log, LEVEL_WARNING,
+                "reporting to %s from 0.0.0.0, which some routers ignore; set querier.address to "
+                "an address in its subnet",
+                addr_text(&domain.querier.address).text);
+}
+
 static void on_send(void *context, unsigned vlan, const struct port_set *ports,
                     const struct message *message)
 {
@@ -67,6 +91,7 @@ static void on_send(void *context, unsigned vlan, const struct port_set *ports,
     /* A stream that this message calls for must find its entry. */
     datapath_flush(daemon->datapath);
     transmitter_send(daemon->transmitter, vlan, ports, message);
+    warn_of_anonymous_report(daemon, vlan, message);
 }
 
 static void on_event(void *context, const struct core_event *event)

@@ -13,7 +13,7 @@ void datapath_parse_in_tc(struct datapath *datapath, unsigned port, const char *
 {
     struct port_status *status = &datapath->status[port];
 
-    WRITE_ONCE(datapath->ports[port].parse_in_tc, true);
+    PUBLISH(datapath, datapath->ports[port].parse_in_tc, true);
     status->xdp = XDP_MODE_NONE;
     snprintf(status->note, sizeof(status->note), "%s", why);
     log_line(LEVEL_INFO, "%s: parsing at TC ingress, because %s", datapath->ports[port].name, why);
@@ -42,7 +42,7 @@ static void attach_xdp(struct datapath *datapath, const struct link_port *port)
     int error;
 
     if (mode == XDP_MODE_NONE)
-        WRITE_ONCE(entry->parse_in_tc, true);
+        PUBLISH(datapath, entry->parse_in_tc, true);
     error = hooks_attach_xdp(&datapath->hooks, port->ifindex, mode,
                              bpf_program__fd(mode == XDP_MODE_NATIVE
                                                  ? skeleton->progs.mcsnoop_xdp
@@ -54,7 +54,7 @@ static void attach_xdp(struct datapath *datapath, const struct link_port *port)
         datapath_parse_in_tc(datapath, port->number, why);
     } else {
         status->xdp = mode;
-        WRITE_ONCE(entry->parse_in_tc, mode == XDP_MODE_NONE);
+        PUBLISH(datapath, entry->parse_in_tc, mode == XDP_MODE_NONE);
     }
 }
 

@@ -10,6 +10,19 @@
 #define FAST_PATH_UNWATCHED 3000
 #define LEARNING_PERIOD 1000
 
+/* The programs add to the epoch too, but only in twos. */
+void datapath_begin_change(struct datapath *datapath)
+{
+    if (epoch_is_steady(__atomic_load_n(&datapath->state->epoch, __ATOMIC_RELAXED)))
+        __atomic_fetch_add(&datapath->state->epoch, 1, __ATOMIC_SEQ_CST);
+}
+
+void datapath_settle(struct datapath *datapath)
+{
+    datapath_flush(datapath);
+    __atomic_fetch_or(&datapath->state->epoch, 1, __ATOMIC_SEQ_CST);
+}
+
 void datapath_set_bridge(struct datapath *datapath, enum agent_down agent_down)
 {
     const struct link_bridge *bridge = links_bridge(datapath->hooks.links);
@@ -19,27 +32,27 @@ void datapath_set_bridge(struct datapath *datapath, enum agent_down agent_down)
     /* With an ageing time of 0 the bridge keeps no addresses, and needs no hurry. */
     if (period > LEARNING_PERIOD || bridge->ageing_time == 0)
         period = LEARNING_PERIOD;
-    WRITE_ONCE(state->is_bridge, bridge->is_bridge);
-    WRITE_ONCE(state->vlan_protocol, htons(bridge->vlan_protocol));
-    WRITE_ONCE(state->vlan_aware, bridge->vlan_aware);
-    WRITE_ONCE(state->learning_period, period * NSEC_PER_MSEC);
-    WRITE_ONCE(state->hold, agent_down == AGENT_DOWN_HOLD);
+    PUBLISH(datapath, state->is_bridge, bridge->is_bridge);
+    PUBLISH(datapath, state->vlan_protocol, htons(bridge->vlan_protocol));
+    PUBLISH(datapath, state->vlan_aware, bridge->vlan_aware);
+    PUBLISH(datapath, state->learning_period, period * NSEC_PER_MSEC);
+    PUBLISH(datapath, state->hold, agent_down == AGENT_DOWN_HOLD);
 }
 
 void datapath_set_agent_cookie(struct datapath *datapath, uint64_t cookie)
 {
-    WRITE_ONCE(datapath->state->agent_cookie, cookie);
+    PUBLISH(datapath, datapath->state->agent_cookie, cookie);
 }
 
 void datapath_set_fast_path(struct datapath *datapath, msec_t now, bool on)
 {
-    WRITE_ONCE(datapath->state->fast_path_until,
-               on ? (now + FAST_PATH_UNWATCHED) * NSEC_PER_MSEC : 0);
+    PUBLISH(datapath, datapath->state->fast_path_until,
+            on ? (now + FAST_PATH_UNWATCHED) * NSEC_PER_MSEC : 0);
 }
 
 void datapath_heartbeat(struct datapath *datapath, msec_t now)
 {
-    WRITE_ONCE(datapath->state->agent_until, (now + AGENT_DOWN_AFTER) * NSEC_PER_MSEC);
+    PUBLISH(datapath, datapath->state->agent_until, (now + AGENT_DOWN_AFTER) * NSEC_PER_MSEC);
 }
 
 bool datapath_agent_was_down(const struct datapath *datapath, msec_t now)
@@ -47,10 +60,11 @@ bool datapath_agent_was_down(const struct datapath *datapath, msec_t now)
     return now * NSEC_PER_MSEC > datapath->state->agent_until;
 }
 
-static void write_set(__u64 words[PORT_WORDS], const struct port_set *set)
+static void write_set(struct datapath *datapath, __u64 words[PORT_WORDS],
+                      const struct port_set *set)
 {
     for (size_t i = 0; i < PORT_WORDS; i++)
-        WRITE_ONCE(words[i], set->words[i]);
+        PUBLISH(datapath, words[i], set->words[i]);
 }
 
 static const enum reports_to report_targets[] = {
@@ -82,13 +96,13 @@ void datapath_set_domain(struct datapath *datapath, const struct domain_state *d
     if (filtering && !entry->filtering)
         datapath_flush(datapath);
     if (!filtering)
-        WRITE_ONCE(entry->filtering, false);
-    write_set(entry->routers, &domain->routers);
-    write_set(entry->unregistered, unregistered);
-    WRITE_ONCE(entry->reports, report_targets[domain->reports]);
+        PUBLISH(datapath, entry->filtering, false);
+    write_set(datapath, entry->routers, &domain->routers);
+    write_set(datapath, entry->unregistered, unregistered);
+    PUBLISH(datapath, entry->reports, report_targets[domain->reports]);
     memcpy(saved.address, &address, sizeof(saved.address));
     entry->querier = saved;
-    WRITE_ONCE(entry->filtering, filtering);
+    PUBLISH(datapath, entry->filtering, filtering);
 }
 
 bool datapath_saved_domain(const struct datapath *datapath, unsigned vlan, enum family family,
@@ -125,6 +139,6 @@ void datapath_clear_domain(struct datapath *datapath, unsigned vlan, enum family
 
     if (!entry->querier.known)
         return;
-    WRITE_ONCE(entry->filtering, false);
+    PUBLISH(datapath, entry->filtering, false);
     *entry = (struct domain_entry){.reports = REPORTS_TO_ALL};
 }

@@ -30,6 +30,8 @@ int datapath_clean_up(struct links *links, const char *pin_dir, const char *inte
 
 /* bridge.c */
 
+/* Call when all that belongs together is written. Until then the programs remember no verdict. */
+void datapath_settle(struct datapath *datapath);
 void datapath_set_bridge(struct datapath *datapath, enum agent_down agent_down);
 void datapath_set_agent_cookie(struct datapath *datapath, uint64_t cookie);
 /* Call both once a second: the fast path ends after 3 s, and agent-down applies after 10. */

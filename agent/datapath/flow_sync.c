@@ -196,6 +196,6 @@ int datapath_sync_flows(struct datapath *datapath, const struct core *core)
     } while (cursor && datapath->flows_in_step);
     datapath_flush(datapath);
     if (datapath->flows_in_step)
-        WRITE_ONCE(datapath->state->flood_all, false);
+        PUBLISH(datapath, datapath->state->flood_all, false);
     return datapath->flow_error;
 }

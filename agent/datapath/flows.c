@@ -3,6 +3,7 @@
  * is worked out from the core when it is written. */
 
 #include <errno.h>
+#include <net/ethernet.h>
 
 #include <bpf/bpf.h>
 
@@ -11,7 +12,7 @@
 
 void flows_fail(struct datapath *datapath, int error)
 {
-    WRITE_ONCE(datapath->state->flood_all, true);
+    PUBLISH(datapath, datapath->state->flood_all, true);
     datapath->flows_in_step = false;
     datapath->flow_error = error;
     datapath->write_failures++;
@@ -22,66 +23,48 @@ int datapath_flow_error(const struct datapath *datapath)
     return datapath->flow_error;
 }
 
-static int delete_batch(int fd, unsigned char *keys, size_t key_size, uint32_t total)
-{
-    for (uint32_t done = 0; done < total;) {
-        uint32_t count = total - done;
-        int error = bpf_map_delete_batch(fd, keys + done * key_size, &count, NULL);
-
-        if (error != -ENOENT)
-            return error;
-        done += count + 1; /* somebody else has deleted it */
-    }
-    return 0;
-}
-
 void datapath_flush(struct datapath *datapath)
 {
-    /* See struct flow_entry. */
-    LIBBPF_OPTS(bpf_map_batch_opts, in_place, .elem_flags = BPF_F_LOCK);
-    struct flow_batch *batch = &datapath->batch;
-    int fd = datapath->flows_fd[batch->family];
-    uint32_t count = batch->count;
+    /* A TC program runs only on a frame. */
+    static const struct ether_header blank;
+    LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = &blank, .data_size_in = sizeof(blank));
     int error;
 
-    if (count == 0)
+    if (datapath->batch->count == 0)
         return;
-    batch->count = 0;
-    if (batch->deleting)
-        error = delete_batch(fd, batch->keys, flow_key_size(batch->family), count);
-    else
-        error = bpf_map_update_batch(fd, batch->keys, batch->values, &count, &in_place);
+    datapath_begin_change(datapath);
+    error = bpf_prog_test_run_opts(datapath->writer_fd, &run) ?: (int)run.retval;
+    datapath->batch->count = 0;
     if (error)
         flows_fail(datapath, error);
 }
 
 /* Returns where the value goes, or NULL while nothing is written. */
-static struct flow_entry *enqueue(struct datapath *datapath, const struct flow_id *flow,
+static struct flow_write *enqueue(struct datapath *datapath, const struct flow_id *flow,
                                   bool deleting)
 {
     enum family family = addr_family(&flow->group);
-    struct flow_batch *batch = &datapath->batch;
-    union any_flow_key key = flow_key_make(flow);
+    struct flow_batch *batch = datapath->batch;
 
     if (batch->count == FLOW_BATCH || batch->family != family || batch->deleting != deleting)
         datapath_flush(datapath);
     if (!datapath->flows_in_step)
         return NULL;
-    batch->family = family;
+    batch->family = (uint16_t)family;
     batch->deleting = deleting;
-    memcpy(batch->keys + batch->count * flow_key_size(family), &key, flow_key_size(family));
-    return &batch->values[batch->count++];
+    batch->writes[batch->count].key = flow_key_make(flow);
+    return &batch->writes[batch->count++];
 }
 
 void flows_put(struct datapath *datapath, const struct flow_id *flow, const struct port_set *ports,
                bool has_sources)
 {
-    struct flow_entry *entry = enqueue(datapath, flow, false);
+    struct flow_write *write = enqueue(datapath, flow, false);
 
-    if (!entry)
+    if (!write)
         return;
-    entry->has_sources = has_sources;
-    memcpy(entry->ports, &ports->words[flow->bank * BANK_WORDS], sizeof(entry->ports));
+    write->value.has_sources = has_sources;
+    memcpy(write->value.ports, &ports->words[flow->bank * BANK_WORDS], sizeof(write->value.ports));
 }
 
 void flows_delete(struct datapath *datapath, const struct flow_id *flow)

@@ -4,14 +4,11 @@
 
 #include "datapath/datapath.h"
 #include "datapath/hooks.h"
+#include "writes.h"
 
-/* The programs read these fields while we write them. */
-#define WRITE_ONCE(field, value) __atomic_store_n(&(field), (value), __ATOMIC_RELEASE)
-
-union any_flow_key {
-    struct flow_key ipv4;
-    struct flow6_key ipv6;
-};
+/* For every field that the programs read while we write it. */
+#define PUBLISH(datapath, field, value) \
+    (datapath_begin_change(datapath), __atomic_store_n(&(field), (value), __ATOMIC_RELEASE))
 
 /* A flow key in the agent's terms. */
 struct flow_id {
@@ -19,17 +16,6 @@ struct flow_id {
     unsigned bank;
     struct addr group;
     struct addr source; /* unspecified: any */
-};
-
-#define FLOW_BATCH 256
-
-/* A run of writes of one kind to one map. */
-struct flow_batch {
-    enum family family;
-    bool deleting;
-    uint32_t count;
-    unsigned char keys[FLOW_BATCH * sizeof(union any_flow_key)];
-    struct flow_entry values[FLOW_BATCH];
 };
 
 struct installed_list {
@@ -74,7 +60,7 @@ struct datapath {
     struct port_entry *ports;
     struct vlan_entry *vlans;
     const struct traffic_entry *traffic;
-    int port_numbers_fd, rules_fd, counters_fd, events_fd;
+    int port_numbers_fd, rules_fd, counters_fd, events_fd, writer_fd;
     int flows_fd[FAMILY_COUNT];
     int saved_flows_fd[FAMILY_COUNT]; /* another map than flows_fd if max-entries has changed */
     struct counter_entry *per_cpu;    /* room for one look-up in `counters` */
@@ -85,12 +71,16 @@ struct datapath {
     size_t departed_count;
 
     struct rule_table rules;
-    struct flow_batch batch;
+    struct flow_batch *batch;
     bool flows_in_step;
     int flow_error;
     uint64_t write_failures;
     struct ring_reader *ring;
 };
+
+/* bridge.c */
+/* Stops the programs from going by what they remember, until datapath_settle. */
+void datapath_begin_change(struct datapath *datapath);
 
 /* ports.c */
 /* A plain interface is two ports, and its index stands for the wire. */

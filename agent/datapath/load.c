@@ -138,10 +138,12 @@ static int open_maps(struct datapath *datapath)
     datapath->ports = map_memory(skeleton->maps.ports);
     datapath->vlans = map_memory(skeleton->maps.vlans);
     datapath->traffic = map_memory(skeleton->maps.traffic);
-    if (!datapath->per_cpu || !datapath->state || !datapath->ports || !datapath->vlans ||
-        !datapath->traffic)
+    datapath->batch = map_memory(skeleton->maps.writes);
+    if (!datapath->per_cpu || !datapath->batch || !datapath->state || !datapath->ports ||
+        !datapath->vlans || !datapath->traffic)
         return -errno;
     datapath->port_numbers_fd = bpf_map__fd(skeleton->maps.port_numbers);
+    datapath->writer_fd = bpf_program__fd(skeleton->progs.mcsnoop_write);
     datapath->rules_fd = bpf_map__fd(skeleton->maps.rules);
     datapath->counters_fd = bpf_map__fd(skeleton->maps.counters);
     datapath->events_fd = bpf_map__fd(skeleton->maps.events);
@@ -255,7 +257,7 @@ int datapath_commit(struct datapath *datapath, struct failure *failure)
     if (pin_maps(datapath, 0, datapath->adopted ? FLOW_MAPS : ARRAY_SIZE(pinned_maps) - 1, failure))
         return -1;
     close_saved_flows(datapath);
-    WRITE_ONCE(datapath->state->header.complete, true);
+    PUBLISH(datapath, datapath->state->header.complete, true);
     return 0;
 }
 
@@ -265,9 +267,9 @@ void datapath_remove(struct datapath *datapath)
 
     if (datapath->state) {
         /* Ports lose their programs one by one, and the rest must not filter on what they miss. */
-        WRITE_ONCE(datapath->state->header.complete, false);
-        WRITE_ONCE(datapath->state->hold, false);
-        WRITE_ONCE(datapath->state->agent_until, 0);
+        PUBLISH(datapath, datapath->state->header.complete, false);
+        PUBLISH(datapath, datapath->state->hold, false);
+        PUBLISH(datapath, datapath->state->agent_until, 0);
     }
     hooks_sweep(&datapath->hooks, false);
     if (datapath->restore_snooping)
@@ -289,6 +291,7 @@ void datapath_close(struct datapath *datapath)
         unmap_memory(datapath->skeleton->maps.ports, datapath->ports);
         unmap_memory(datapath->skeleton->maps.vlans, datapath->vlans);
         unmap_memory(datapath->skeleton->maps.traffic, datapath->traffic);
+        unmap_memory(datapath->skeleton->maps.writes, datapath->batch);
         mcsnoop_bpf__destroy(datapath->skeleton);
     }
     pins_close(&datapath->pins);

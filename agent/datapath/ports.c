@@ -7,13 +7,13 @@
 
 #include "datapath/internal.h"
 
-static void put_bit(__u64 words[PORT_WORDS], unsigned port, bool present)
+static void put_bit(struct datapath *datapath, __u64 words[PORT_WORDS], unsigned port, bool present)
 {
     __u64 mask = 1ULL << (port % 64);
     __u64 *word = &words[port / 64];
 
     if (((*word & mask) != 0) != present)
-        WRITE_ONCE(*word, *word ^ mask);
+        PUBLISH(datapath, *word, *word ^ mask);
 }
 
 bool datapath_port_owns_device(const struct datapath *datapath, unsigned port)
@@ -43,10 +43,11 @@ static void write_vlans(struct datapath *datapath, const struct link_port *port)
 
         /* A member is never seen with the wrong tagging. */
         if (member)
-            put_bit(vlan->untagged, port->number, vlan_set_has(&port->untagged, id));
-        put_bit(vlan->members, port->number, member);
+            put_bit(datapath, vlan->untagged, port->number, vlan_set_has(&port->untagged, id));
+        put_bit(datapath, vlan->members, port->number, member);
         for (enum tag_kind tag = 0; tag < TAG_KIND_COUNT; tag++)
-            put_bit(vlan->claimed[tag], port->number, vlan_set_has(&port->claimed[tag], id));
+            put_bit(datapath, vlan->claimed[tag], port->number,
+                    vlan_set_has(&port->claimed[tag], id));
     }
 }
 
@@ -62,8 +63,8 @@ static void write_extent(struct datapath *datapath)
         if (number != PORT_LOCAL && port->forwarding && port->mtu < mtu)
             mtu = port->mtu;
     }
-    WRITE_ONCE(datapath->state->fast_max_length, mtu + ETH_HLEN);
-    WRITE_ONCE(datapath->state->banks, (uint16_t)(last / BANK_PORTS + 1));
+    PUBLISH(datapath, datapath->state->fast_max_length, mtu + ETH_HLEN);
+    PUBLISH(datapath, datapath->state->banks, (uint16_t)(last / BANK_PORTS + 1));
 }
 
 static void forget_port(struct datapath *datapath, unsigned number)
@@ -71,11 +72,11 @@ static void forget_port(struct datapath *datapath, unsigned number)
     const struct link_port blank = {.number = number};
     struct port_entry *entry = &datapath->ports[number];
 
-    put_bit(datapath->state->reachable, number, false);
-    put_bit(datapath->state->isolated, number, false);
+    put_bit(datapath, datapath->state->reachable, number, false);
+    put_bit(datapath, datapath->state->isolated, number, false);
     if (datapath_port_owns_device(datapath, number))
         bpf_map_delete_elem(datapath->port_numbers_fd, &entry->ifindex);
-    WRITE_ONCE(entry->ifindex, 0);
+    PUBLISH(datapath, entry->ifindex, 0);
     *entry = (struct port_entry){0};
     write_vlans(datapath, &blank);
     datapath->status[number] = (struct port_status){0};
@@ -111,22 +112,24 @@ int datapath_set_port(struct datapath *datapath, const struct link_port *before,
         entry->parse_in_tc = true;
     memcpy(entry->name, port->name, sizeof(entry->name));
     entry->number = (uint16_t)port->number;
-    WRITE_ONCE(entry->pvid, (uint16_t)port->pvid);
-    WRITE_ONCE(entry->hairpin, port->hairpin && !local);
-    WRITE_ONCE(entry->isolated, port->isolated);
-    WRITE_ONCE(entry->fast_path, port->forwarding && !port->locked && !local);
-    WRITE_ONCE(entry->drop_queries, policy->router == ROUTER_NEVER);
-    WRITE_ONCE(entry->claims_vlans, !vlan_set_is_empty(&port->claimed[TAG_8021Q]) ||
-                                        !vlan_set_is_empty(&port->claimed[TAG_8021AD]));
-    WRITE_ONCE(entry->message_cost, rate == POLICY_UNLIMITED ? 0 : NSEC_PER_SECOND / (rate ?: 1));
-    WRITE_ONCE(entry->ifindex, (uint32_t)port->ifindex);
+    PUBLISH(datapath, entry->pvid, (uint16_t)port->pvid);
+    PUBLISH(datapath, entry->hairpin, port->hairpin && !local);
+    PUBLISH(datapath, entry->isolated, port->isolated);
+    PUBLISH(datapath, entry->fast_path, port->forwarding && !port->locked && !local);
+    PUBLISH(datapath, entry->drop_queries, policy->router == ROUTER_NEVER);
+    PUBLISH(datapath, entry->claims_vlans,
+            !vlan_set_is_empty(&port->claimed[TAG_8021Q]) ||
+                !vlan_set_is_empty(&port->claimed[TAG_8021AD]));
+    PUBLISH(datapath, entry->message_cost,
+            rate == POLICY_UNLIMITED ? 0 : NSEC_PER_SECOND / (rate ?: 1));
+    PUBLISH(datapath, entry->ifindex, (uint32_t)port->ifindex);
 
     if (!before || !has_same_vlans(before, port))
         write_vlans(datapath, port);
     if (!before || before->mtu != port->mtu || before->forwarding != port->forwarding)
         write_extent(datapath);
-    put_bit(datapath->state->isolated, port->number, port->isolated);
-    put_bit(datapath->state->reachable, port->number,
+    put_bit(datapath, datapath->state->isolated, port->number, port->isolated);
+    put_bit(datapath, datapath->state->reachable, port->number,
             port->forwarding && (local || port->floods_multicast));
 
     if (before || !datapath_port_owns_device(datapath, port->number))

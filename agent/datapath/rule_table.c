@@ -116,8 +116,8 @@ static void sweep(struct datapath *datapath, size_t steps)
 
     if (!table->sweeping.more) {
         for (unsigned port = 0; port < PORT_COUNT; port++) {
-            WRITE_ONCE(datapath->ports[port].receive_rules[1], 0);
-            WRITE_ONCE(datapath->ports[port].send_rules[1], 0);
+            PUBLISH(datapath, datapath->ports[port].receive_rules[1], 0);
+            PUBLISH(datapath, datapath->ports[port].send_rules[1], 0);
         }
         start_walk(datapath->rules_fd, &table->sweeping);
     }
@@ -142,10 +142,11 @@ static int install_port(int fd, struct rule_table *table, const struct port_poli
                ?: install(fd, table, policy->send, &nodes->send);
 }
 
-static void point_port(struct port_entry *entry, unsigned generation, struct port_nodes nodes)
+static void point_port(struct datapath *datapath, unsigned port, unsigned generation,
+                       struct port_nodes nodes)
 {
-    WRITE_ONCE(entry->receive_rules[generation], nodes.receive);
-    WRITE_ONCE(entry->send_rules[generation], nodes.send);
+    PUBLISH(datapath, datapath->ports[port].receive_rules[generation], nodes.receive);
+    PUBLISH(datapath, datapath->ports[port].send_rules[generation], nodes.send);
 }
 
 int datapath_set_port_rules(struct datapath *datapath, unsigned port,
@@ -158,8 +159,8 @@ int datapath_set_port_rules(struct datapath *datapath, unsigned port,
         datapath->write_failures++;
         return error;
     }
-    point_port(&datapath->ports[port], 0, nodes);
-    point_port(&datapath->ports[port], 1, (struct port_nodes){0});
+    point_port(datapath, port, 0, nodes);
+    point_port(datapath, port, 1, (struct port_nodes){0});
     return 0;
 }
 
@@ -172,16 +173,16 @@ static void point_ports(struct datapath *datapath, const struct port_set *ports,
     bool sends = false, receives = false;
 
     port_set_for_each (port, ports) {
-        struct port_entry *entry = &datapath->ports[port];
+        const struct port_entry *entry = &datapath->ports[port];
 
         sends |= entry->send_rules[0] || nodes[port].send;
         receives |= entry->receive_rules[0] || nodes[port].receive;
-        point_port(entry, 1, nodes[port]);
+        point_port(datapath, port, 1, nodes[port]);
     }
     if (sends && receives)
         wait_for_packets();
     port_set_for_each (port, ports) {
-        point_port(&datapath->ports[port], 0, nodes[port]);
+        point_port(datapath, port, 0, nodes[port]);
     }
 }
 

@@ -8,7 +8,8 @@
 #include "base/util.h"
 #include "load.h"
 
-/* The prober sleeps between probes, so that it leaves its CPU to others. */
+/* The prober sleeps between probes, so that it leaves its CPU to others: for a hundredth of the
+ * time that it has waited, and no less than this. */
 #define PROBE_PAUSE_NS 20000
 #define PROBES_TO_CALL_SILENT 20
 #define GIVE_UP_NS (20 * NSEC_PER_SECOND)
@@ -37,10 +38,12 @@ static bool arrives(const struct prober *prober, unsigned group, uint64_t timeou
 }
 
 /* Probes with the last of the frames. */
-static bool forwards(const struct prober *prober, const struct frames *data, unsigned group)
+static bool forwards(const struct prober *prober, const struct frames *data, unsigned group,
+                     uint64_t waited_ns)
 {
     wire_send(prober->sender, data, data->count - 1, 1);
-    return arrives(prober, group, PROBE_PAUSE_NS);
+    return arrives(prober, group,
+                   waited_ns / 100 > PROBE_PAUSE_NS ? waited_ns / 100 : PROBE_PAUSE_NS);
 }
 
 static uint64_t time_join(const struct prober *prober, const struct job *job,
@@ -50,11 +53,11 @@ static uint64_t time_join(const struct prober *prober, const struct job *job,
     unsigned last = job->first + job->groups - 1;
     uint64_t start, elapsed;
 
-    if (forwards(prober, data, last))
+    if (forwards(prober, data, last, 0))
         errx(EX_SOFTWARE, "group %u arrives before it is joined", last);
     start = wire_now();
     wire_send(prober->listener, &reports, 0, reports.count);
-    while (!forwards(prober, data, last))
+    while (!forwards(prober, data, last, wire_now() - start))
         if (wire_now() - start > GIVE_UP_NS)
             errx(EX_SOFTWARE, "group %u was joined and does not arrive", last);
     elapsed = wire_now() - start;
@@ -73,7 +76,7 @@ static uint64_t time_leave(const struct prober *prober, const struct job *job,
     for (unsigned lost = 0; lost < PROBES_TO_CALL_SILENT;) {
         if (!lost)
             silent_since = wire_now();
-        lost = forwards(prober, data, job->first) ? 0 : lost + 1;
+        lost = forwards(prober, data, job->first, 0) ? 0 : lost + 1;
         if (wire_now() - start > GIVE_UP_NS)
             errx(EX_SOFTWARE, "group %u was left and still arrives", job->first);
     }

@@ -5,6 +5,7 @@
 #include <net/if.h>
 #include <netinet/in.h>
 #include <poll.h>
+#include <sched.h>
 #include <sys/ioctl.h>
 
 #include <bpf/bpf.h>
@@ -164,6 +165,12 @@ bool fixture_left_by(struct fixture *fixture, unsigned port, bool expected)
 /* The namespace, and all in it, ends with the process. */
 int main(void)
 {
+    cpu_set_t here;
+
+    /* Each CPU has its own shortcuts. */
+    CPU_ZERO(&here);
+    CPU_SET((size_t)sched_getcpu(), &here);
+    must(sched_setaffinity(0, sizeof(here), &here) == 0, "staying on one CPU");
     programs_load(&the_fixture.programs);
     for (unsigned port = FIRST_TAP_PORT; port <= LAST_TAP_PORT; port++)
         add_tap(&the_fixture, port);
@@ -173,5 +180,7 @@ int main(void)
 
     failed += run_verdict_tests();
     failed += run_fast_path_tests();
+    failed += run_shortcut_tests();
+    failed += run_writer_tests();
     return failed > 0;
 }

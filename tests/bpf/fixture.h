@@ -28,6 +28,8 @@ int fixture_setup(void **state);
 int run_parser_tests(void);
 int run_verdict_tests(void);
 int run_fast_path_tests(void);
+int run_shortcut_tests(void);
+int run_writer_tests(void);
 
 /* Each of these leaves a finished frame. Groups and sources are numbers, as in craft.h. */
 void fixture_wrap(struct fixture *fixture);

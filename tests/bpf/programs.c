@@ -51,6 +51,7 @@ void programs_load(struct programs *programs)
     programs->ports = map_memory(programs->skeleton->maps.ports);
     programs->vlans = map_memory(programs->skeleton->maps.vlans);
     programs->traffic = map_memory(programs->skeleton->maps.traffic);
+    programs->batch = map_memory(programs->skeleton->maps.writes);
     programs_reset(programs);
 }
 
@@ -91,6 +92,18 @@ void programs_reset(struct programs *programs)
     programs_add_port(programs, TEST_PORT, LOOPBACK_IFINDEX);
 }
 
+void programs_begin_epoch(struct programs *programs)
+{
+    /* Never one that an earlier test had, whatever the programs have added to that. */
+    programs->epochs++;
+    programs->state->epoch = programs->epochs << 8 | 1;
+}
+
+void programs_end_epoch(struct programs *programs)
+{
+    programs->state->epoch++;
+}
+
 void programs_add_port(struct programs *programs, unsigned port, unsigned ifindex)
 {
     programs->ports[port] = (struct port_entry){.ifindex = ifindex, .number = (__u16)port};
@@ -106,6 +119,7 @@ int programs_run(struct programs *programs, enum program program, const struct f
         [PROGRAM_XDP] = programs->skeleton->progs.mcsnoop_xdp,
         [PROGRAM_INGRESS] = programs->skeleton->progs.mcsnoop_ingress,
         [PROGRAM_EGRESS] = programs->skeleton->progs.mcsnoop_egress,
+        [PROGRAM_WRITE] = programs->skeleton->progs.mcsnoop_write,
     };
     struct bpf_test_run_opts options = {
         .sz = sizeof(options), .data_in = frame->bytes, .data_size_in = (__u32)frame->size};

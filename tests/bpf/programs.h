@@ -7,6 +7,7 @@
 #include "frame.h"
 #include "maps.h"
 #include "mcsnoop.skel.h"
+#include "writes.h"
 
 /* The port that frames are run on. It is the loopback device, the default of a test run. */
 #define TEST_PORT 1
@@ -16,7 +17,8 @@
 enum program {
     PROGRAM_XDP,
     PROGRAM_INGRESS,
-    PROGRAM_EGRESS
+    PROGRAM_EGRESS,
+    PROGRAM_WRITE
 };
 
 struct programs {
@@ -26,6 +28,8 @@ struct programs {
     struct port_entry *ports;
     struct vlan_entry *vlans;
     struct traffic_entry *traffic;
+    struct flow_batch *batch;
+    unsigned epochs;
     struct ring_event event; /* the latest one read, and its packet */
     size_t event_packet_size;
     uint8_t event_packet[MESSAGE_MAX_BYTES];
@@ -37,6 +41,9 @@ void must(bool ok, const char *what);
 void programs_load(struct programs *programs);
 /* A filtering bridge with a live agent, the test port, no flows, no rules and no counts. */
 void programs_reset(struct programs *programs);
+/* Between these two, the programs may take shortcuts. */
+void programs_begin_epoch(struct programs *programs);
+void programs_end_epoch(struct programs *programs);
 void programs_add_port(struct programs *programs, unsigned port, unsigned ifindex);
 /* The program's return value. */
 int programs_run(struct programs *programs, enum program program, const struct frame *frame);

@@ -31,10 +31,15 @@ static void assert_left_by(struct fixture *fixture, uint64_t ports)
         assert_false(fixture_left_by(fixture, port, false));
 }
 
+/* The first packet makes a shortcut, and the second takes it. */
 static void assert_copied_to(struct fixture *fixture, uint64_t ports)
 {
-    assert_int_equal(inject(fixture).fast_path, 1);
-    assert_left_by(fixture, ports);
+    programs_begin_epoch(&fixture->programs);
+    for (int i = 0; i < 2; i++) {
+        assert_int_equal(inject(fixture).fast_path, 1);
+        assert_left_by(fixture, ports);
+    }
+    programs_end_epoch(&fixture->programs);
 }
 
 static void assert_left_to_the_bridge(struct fixture *fixture)
@@ -59,6 +64,7 @@ static void a_flow_that_nobody_wants_is_dropped_and_still_measured(void **state)
     size_t found = 0;
 
     start_stream(fixture, 0);
+    programs_begin_epoch(&fixture->programs);
     for (int i = 0; i < 3; i++)
         assert_int_equal(inject(fixture).discards.no_listener, 1);
     assert_left_by(fixture, 0);
@@ -106,6 +112,27 @@ static void a_port_in_the_last_bank_gets_its_copy(void **state)
     assert_copied_to(fixture, BIT(3) | BIT(5));
 }
 
+static void each_of_many_receivers_gets_its_copy(void **state)
+{
+    struct fixture *fixture = *state;
+    const unsigned first = 8;
+
+    /* On both sides of the most that a shortcut holds. All these ports lead to one tap. */
+    for (unsigned count = 14; count <= 17; count++) {
+        for (unsigned port = first; port < first + count; port++)
+            programs_add_port(&fixture->programs, port, fixture->ifindexes[3]);
+        start_stream(fixture, (BIT(count) - 1) << first | BIT(4));
+        programs_begin_epoch(&fixture->programs);
+        for (int packet = 0; packet < 2; packet++) {
+            assert_int_equal(inject(fixture).fast_path, 1);
+            for (unsigned copy = 1; copy < count; copy++)
+                assert_true(fixture_left_by(fixture, 3, true));
+            assert_left_by(fixture, BIT(3) | BIT(4));
+        }
+        programs_end_epoch(&fixture->programs);
+    }
+}
+
 static void a_vlan_aware_bridge_tags_each_copy_for_its_port(void **state)
 {
     struct fixture *fixture = *state;
@@ -117,7 +144,11 @@ static void a_vlan_aware_bridge_tags_each_copy_for_its_port(void **state)
     programs->vlans[10].untagged[0] = BIT(5);
     fixture_set_flow(fixture, 10, 0, ANY_SOURCE, 1, BIT(3) | BIT(4) | BIT(5));
     start_stream(fixture, 0);
-    for (int arrives_tagged = 0; arrives_tagged < 2; arrives_tagged++) {
+    programs_begin_epoch(programs);
+    for (int round = 0; round < 6; round++) {
+        fixture_make_data(fixture, 1, 1);
+        if (round % 2)
+            frame_tag(&fixture->frame, ETH_P_8021Q, 10);
         assert_int_equal(inject(fixture).fast_path, 1);
         fixture_make_data(fixture, 1, 1);
         assert_true(fixture_left_by(fixture, 5, true));
@@ -133,7 +164,7 @@ static void a_copy_that_cannot_be_sent_is_counted_and_stops_no_other(void **stat
     start_stream(fixture, BIT(3) | BIT(4));
     fixture->programs.ports[3].ifindex = 9999;
     assert_copied_to(fixture, BIT(4));
-    assert_reason(programs_take_discard(&fixture->programs, 3), DISCARD_COPY_FAILED);
+    assert_int_equal(programs_take_counters(&fixture->programs, 3).discards.copy_failed, 2);
 }
 
 static void the_bridge_sees_the_first_packet_of_each_sender(void **state)
@@ -186,6 +217,7 @@ int run_fast_path_tests(void)
         BPF_TEST(a_flow_that_nobody_wants_is_dropped_and_still_measured),
         BPF_TEST(copies_obey_hairpin_port_state_and_isolation),
         BPF_TEST(a_port_in_the_last_bank_gets_its_copy),
+        BPF_TEST(each_of_many_receivers_gets_its_copy),
         BPF_TEST(a_vlan_aware_bridge_tags_each_copy_for_its_port),
         BPF_TEST(a_copy_that_cannot_be_sent_is_counted_and_stops_no_other),
         BPF_TEST(the_bridge_sees_the_first_packet_of_each_sender),

@@ -182,3 +182,15 @@ def test_tshark_finds_nothing_wrong_in_what_we_send(lab, switch):
     wrong = switch.namespace.run(["tshark", "-n", "-V", "-o", "ip.check_checksum:TRUE", "-r",
                                   lab.directory / "sent.pcap", "-Y", f"!({good})"]).stdout
     assert len(ours) > 20 and wrong == ""
+
+
+@pytest.mark.parametrize("address, warnings", [("0.0.0.0", 1), ("198.18.0.250", 0)])
+def test_reports_without_an_address_are_warned_of_once(switch, address, warnings):
+    router = switch.router()
+    agent = switch.run({"querier": {"mode": "off", **({} if warnings else {"address": address})}})
+    for number in (1, 2):
+        agent.cli("join", IPV4.group(number))
+        wait_for(lambda: (TO_EX, IPV4.group(number)) in
+                 [record[:2] for record in records(router, IPV4, TO_EX)], "the report")
+    assert {report.source for report in router.heard(IPV4, "report", IPV4.group(2))} == {address}
+    assert agent.log().count("which some routers ignore") == warnings

@@ -7,7 +7,7 @@ import struct
 
 import pytest
 
-from harness import FAMILIES, IPV4, IPV6, frames, messages, wait_equal, wait_for
+from harness import FAMILIES, IPV4, IPV6, frames, messages, programs, wait_equal, wait_for
 from harness.frames import BROADCAST, DOT1AD, DOT1Q
 
 ALLOWED, DENIED = 1, 2
@@ -204,3 +204,15 @@ def test_a_port_that_may_send_nothing_can_still_join(switch, family):
         host.join(family.group(1))
     sender.expect(family.group(1), [guest])
     guest.check(family.group(1), [])
+
+
+def test_rules_and_joins_hold_behind_a_foreign_multi_buffer_xdp_program(lab, switch, family):
+    """After one of these, some kernels hide the Ethernet header from TC ingress."""
+    sender, listener, _ = switch.hosts("sender", "listener", "idle")
+    for port in ("sender", "listener"):
+        programs.attach_xdp(lab, switch.namespace, port, programs.XDP_FLAGS_SKB_MODE,
+                            programs.XDP_HAS_FRAGS)
+    switch.run({"ports": [{"match": "sender", "send": DENY}]})
+    listener.join(family.group())
+    sender.expect(family.group(), [listener], source=family.source(ALLOWED))
+    sender.check(family.group(), [], source=family.source(DENIED))

@@ -3,7 +3,7 @@
 
 import pytest
 
-from harness import FAMILIES, IPV4, messages, wait_equal
+from harness import FAMILIES, IPV4, messages, wait_equal, wait_for
 from harness.frames import DOT1AD, DOT1Q
 from harness.messages import TO_EX
 
@@ -80,3 +80,23 @@ def test_a_tag_that_was_stripped_before_xdp_still_counts(lab, switch, family, ho
     wait_equal(lambda: [row["vlan"] for row in agent.groups(group=group)], [10])
     sender.check(group, [host], vlan=10)
     sender.check(group, [])
+
+
+def test_our_queries_reach_inner_vlans_or_the_vlan_floods(switch, family):
+    sender, host, idle = switch.hosts("sender", "host", "idle")
+    agent = switch.run({"vlans": [{"id": 10}]})
+    agent.await_filtering(vlan=10)
+    group, stacks = family.group(), [[(DOT1AD, 10), (DOT1Q, inner)] for inner in range(1, 34)]
+    for tags in stacks[:32]:
+        host.report((TO_EX, group), vlan=tags)
+    sender.expect(group, [host], vlan=stacks[0])
+    host.send(messages.leave(host.on_link(family), group), vlan=stacks[0])
+    wait_for(lambda: {tuple(frame.tags) for frame in host.frames() if frame.message()}
+             >= set(map(tuple, stacks[:32])), "a query in each inner VLAN")
+
+    host.report((TO_EX, group), vlan=stacks[32])
+    sender.expect(group, [host, idle], vlan=stacks[0])
+    domain, = (each for each in agent.status()["domains"]
+               if (each["vlan"], each["family"]) == (10, family.name))
+    assert (domain["filtering"], domain["cause"]) == (False, "datapath")
+    assert "inner VLAN tags" in domain["reason"]

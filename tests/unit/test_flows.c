@@ -24,6 +24,7 @@ static const unsigned test_ports[] = {1, 70, 256, 1023};
 static struct {
     struct datapath datapath;
     struct bridge_state state;
+    struct flow_batch batch;
     struct core *core;
     struct policy *policy;
     enum family family;
@@ -73,43 +74,31 @@ static void assert_between(bool one[PORTS][SOURCES], bool other[PORTS][SOURCES])
     }
 }
 
-static int write_batch(const void *keys, const struct flow_entry *values, uint32_t count)
+/* As mcsnoop_write does. */
+int bpf_prog_test_run_opts(UNUSED int fd, struct bpf_test_run_opts *options)
 {
-    if (rig.refusal)
-        return rig.refusal;
-    for (uint32_t i = 0; i < count; i++) {
-        struct flow_id id =
-            flow_key_read(rig.family, (const char *)keys + i * flow_key_size(rig.family));
+    assert_false(epoch_is_steady(rig.state.epoch));
+    assert_int_equal(rig.batch.family, rig.family);
+    options->retval = (__u32)rig.refusal;
+    for (uint32_t i = 0; i < rig.batch.count && !rig.refusal; i++) {
+        struct flow_id id = flow_key_read(rig.family, &rig.batch.writes[i].key);
         size_t slot = find(id.bank, &id.source);
 
         assert_true(addr_equal(&id.group, &rig.group));
-        if (values) {
+        if (rig.batch.deleting) {
+            assert_true(slot < rig.count);
+            rig.table[slot] = rig.table[--rig.count];
+        } else {
             assert_in_range(slot, 0, TABLE_ROOM - 1);
             rig.count += slot == rig.count;
             rig.table[slot].id = id;
-            rig.table[slot].entry = values[i];
-        } else {
-            assert_true(slot < rig.count);
-            rig.table[slot] = rig.table[--rig.count];
+            memcpy(&rig.table[slot].entry, &rig.batch.writes[i].value, sizeof(struct flow_entry));
         }
         rig.writes++;
         if (rig.checking)
             assert_between(rig.before, rig.after);
     }
     return 0;
-}
-
-int bpf_map_update_batch(UNUSED int fd, const void *keys, const void *values, __u32 *count,
-                         const struct bpf_map_batch_opts *options)
-{
-    assert_int_equal(options->elem_flags, BPF_F_LOCK);
-    return write_batch(keys, values, *count);
-}
-
-int bpf_map_delete_batch(UNUSED int fd, const void *keys, __u32 *count,
-                         UNUSED const struct bpf_map_batch_opts *options)
-{
-    return write_batch(keys, NULL, *count);
 }
 
 /* Each family's descriptor is its number. */
@@ -138,7 +127,8 @@ static void on_filter_changed(UNUSED void *context, const struct filter_change *
     memcpy(rig.before, rig.after, sizeof(rig.before));
     record_filter(rig.after, change->port, &change->after);
     datapath_change_filter(&rig.datapath, change);
-    datapath_flush(&rig.datapath);
+    datapath_settle(&rig.datapath);
+    assert_true(epoch_is_steady(rig.state.epoch));
     if (rig.checking)
         assert_between(rig.after, rig.after);
 }
@@ -155,6 +145,7 @@ static int set_up(void **state)
         rig.sources[i].bytes[15] += (uint8_t)i;
     }
     rig.datapath.state = &rig.state;
+    rig.datapath.batch = &rig.batch;
     rig.datapath.flows_fd[FAMILY_IPV6] = rig.datapath.saved_flows_fd[FAMILY_IPV6] = FAMILY_IPV6;
     rig.policy = policy_default();
     policy_force_querier(rig.policy, QUERIER_ON);

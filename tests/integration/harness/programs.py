@@ -10,22 +10,24 @@ PROG_TYPE_SCHED_CLS, PROG_TYPE_XDP = 3, 6
 TCX_INGRESS, TCX_EGRESS = 46, 47
 XDP_FLAGS_SKB_MODE, XDP_FLAGS_DRV_MODE = 2, 4
 XDP_PASS, TCX_NEXT = 2, -1
+XDP_HAS_FRAGS = 32
 
 
 def _libbpf():
     return ctypes.CDLL("libbpf.so.1")
 
 
-def _load(lab, program_type, result):
+def _load(lab, program_type, result, flags=0):
     instructions = struct.pack("=BBhiBBhi", 0xB7, 0, 0, result, 0x95, 0, 0, 0)  # r0 = result; exit
+    options = struct.pack("@NiIII", 24, 0, 0, 0, flags)  # bpf_prog_load_opts up to prog_flags
     descriptor = _libbpf().bpf_prog_load(program_type, b"foreign", b"GPL", instructions,
-                                         ctypes.c_size_t(2), None)
+                                         ctypes.c_size_t(2), options)
     assert descriptor >= 0, os.strerror(-descriptor)
     return lab.own(os.fdopen(descriptor, "rb", buffering=0)).fileno()
 
 
-def attach_xdp(lab, namespace, device, mode):
-    program = _load(lab, PROG_TYPE_XDP, XDP_PASS)
+def attach_xdp(lab, namespace, device, mode, flags=0):
+    program = _load(lab, PROG_TYPE_XDP, XDP_PASS, flags)
     with namespace.entered():
         assert _libbpf().bpf_xdp_attach(namespace.ifindex(device), program, mode, None) == 0
 

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
+/* In a growing table, page faults cost more than the protocol does. */
+
+#include <malloc.h>
+#include <sys/mman.h>
+
+#include "base/util.h"
+#include "daemon/process.h"
+
+/* Address space, not memory. It holds a full table of the default size. */
+#define HEAP_RESERVE (64 << 20)
+#define HUGE_PAGE ((size_t)2 << 20)
+#define PROBE_BYTES ((size_t)64 << 10)
+
+void process_prepare_heap(void)
+{
+    char *start = sbrk(0), *end;
+    void *probes[HUGE_PAGE / PROBE_BYTES];
+    size_t count = 0;
+
+    mallopt(M_TOP_PAD, HEAP_RESERVE);
+    /* The heap takes the reserve when it next grows. */
+    while (count < ARRAY_SIZE(probes) && sbrk(0) == start)
+        probes[count++] = malloc(PROBE_BYTES);
+    while (count > 0)
+        free(probes[--count]);
+
+    end = sbrk(0);
+    start += HUGE_PAGE - (uintptr_t)start % HUGE_PAGE;
+    if (start < end)
+        madvise(start, (size_t)(end - start), MADV_HUGEPAGE);
+}
