@@ -26,6 +26,8 @@ def _rates(rigs: Sequence[Rig], count: int, effort: Effort, **options: Any) -> l
     listeners = range(1, 1 + count)
     for rig in rigs:
         rig.join(listeners, **options)
+    # A brief sample would not get round all of many flows.
+    effort = effort if "groups" in options else effort.finer()
     return effort.in_turns(*(partial(_rate, rig, listeners, effort, **options) for rig in rigs))
 
 
@@ -144,9 +146,10 @@ class Connection:
 
 
 def tcp(effort: Effort) -> list[Table]:
+    effort = effort.finer()
     with Lab() as lab:
         rigs = [Kernel(lab), Mcsnoop(lab), Mcsnoop(lab, policy={"datapath": {"hook": "tc"}})]
         kernel, default, in_tc = effort.in_turns(
-            *(partial(Connection(rig).gigabits, effort.milliseconds / 500) for rig in rigs))
+            *(partial(Connection(rig).gigabits, effort.milliseconds / 400) for rig in rigs))
     return [compared("Unicast TCP", "Gbit/s", [Comparison("default hook", kernel, default, 0.9),
                                                Comparison("`hook: tc`", kernel, in_tc)])]

@@ -42,6 +42,10 @@ class Effort:
         """For samples that each need a new bridge."""
         return replace(self, rounds=min(self.rounds, 3))
 
+    def finer(self) -> "Effort":
+        """As long in all, but the sides meet the machine's slow moments together."""
+        return replace(self, rounds=self.rounds * 5, milliseconds=self.milliseconds // 5)
+
     def in_turns(self, *samplers: Callable[[], float]) -> list[list[float]]:
         """Each round starts with another side, so that none always follows the same one."""
         samples: list[list[float]] = [[] for _ in samplers]
@@ -164,8 +168,7 @@ class Mcsnoop(Rig):
         self.agent.await_fast_path(self.policy.get("datapath", {}).get("fast-path") != "off")
         if self.policy["querier"]["mode"] == "off":
             self._query()
-        else:
-            self.agent.await_filtering()
+        self.agent.await_filtering()
 
     def descriptors(self) -> list[dict[str, str]]:
         """What the kernel says of each of the agent's open files."""

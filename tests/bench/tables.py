@@ -14,11 +14,12 @@ def number(value: float) -> str:
 
 
 def figure(samples: Samples) -> str:
-    """The median, and the range if there is one."""
+    """The median, and the range of a few samples or the quartiles of many."""
     middle = number(statistics.median(samples))
     if len(samples) == 1:
         return middle
-    return f"{middle} ({number(min(samples))} to {number(max(samples))})"
+    low, *_, high = statistics.quantiles(samples) if len(samples) > 7 else sorted(samples)
+    return f"{middle} ({number(low)} to {number(high)})"
 
 
 @dataclass
@@ -31,8 +32,9 @@ class Comparison:
 
     @property
     def ratio(self) -> float:
-        kernel = statistics.median(self.kernel)
-        return statistics.median(self.mcsnoop) / kernel if kernel > 0 else float("nan")
+        """Round by round, so that a change in the machine's speed cancels out."""
+        return statistics.median(ours / kernel if kernel > 0 else float("inf")
+                                 for kernel, ours in zip(self.kernel, self.mcsnoop, strict=True))
 
     def reaches(self, ratio: float) -> bool:
         return self.ratio <= ratio if self.less_is_better else self.ratio >= ratio
