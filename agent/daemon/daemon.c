@@ -142,7 +142,7 @@ static int open_surroundings(struct daemon *daemon, struct failure *failure)
     const struct daemon_options *options = daemon->options;
     uint64_t seed;
 
-    process_prepare_heap();
+    process_prepare_heap(daemon->policy->datapath.max_entries);
     if (process_check_kernel(failure) || open_loop(daemon, failure))
         return -1;
     daemon->links =

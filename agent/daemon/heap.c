@@ -7,18 +7,22 @@
 #include "base/util.h"
 #include "daemon/process.h"
 
-/* Address space, not memory. It holds a full table of the default size. */
-#define HEAP_RESERVE (64 << 20)
+/* The reserve is address space, not memory. */
+#define RESERVE_PER_ENTRY 256U
+#define RESERVE_MAX_ENTRIES (1U << 21)
 #define HUGE_PAGE ((size_t)2 << 20)
 #define PROBE_BYTES ((size_t)64 << 10)
 
-void process_prepare_heap(void)
+void process_prepare_heap(unsigned entries)
 {
     char *start = sbrk(0), *end;
     void *probes[HUGE_PAGE / PROBE_BYTES];
     size_t count = 0;
 
-    mallopt(M_TOP_PAD, HEAP_RESERVE);
+    if (entries < HUGE_PAGE / RESERVE_PER_ENTRY)
+        return;
+    mallopt(M_TOP_PAD, (int)(RESERVE_PER_ENTRY *
+                             (entries < RESERVE_MAX_ENTRIES ? entries : RESERVE_MAX_ENTRIES)));
     /* The heap takes the reserve when it next grows. */
     while (count < ARRAY_SIZE(probes) && sbrk(0) == start)
         probes[count++] = malloc(PROBE_BYTES);

@@ -8,8 +8,8 @@
 
 #include "base/failure.h"
 
-/* Makes the heap grow in huge pages, where the kernel has them. */
-void process_prepare_heap(void);
+/* Lets a table of this size grow in huge pages, where the kernel has them. */
+void process_prepare_heap(unsigned entries);
 int process_check_kernel(struct failure *failure);
 /* Detaching needs fewer capabilities than attaching. */
 int process_check_capabilities(bool attaching, struct failure *failure);
