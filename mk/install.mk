@@ -37,7 +37,7 @@ uninstall:
 deb:
 	rm -rf $(BUILD)/deb
 	mkdir -p $(BUILD)/deb/mcsnoop
-	cp -pR Makefile scripts mk agent bpf include config docs debian \
+	cp -pR Makefile README.md scripts mk agent bpf include config docs debian \
 		$(BUILD)/deb/mcsnoop
 	cd $(BUILD)/deb/mcsnoop && env -u MAKEFLAGS -u BUILD dpkg-buildpackage --build=binary --no-sign
 	cp $(BUILD)/deb/mcsnoop_$(VERSION)_*.deb $(BUILD)

@@ -11,6 +11,8 @@ from matplotlib.patches import Patch
 from tables import Comparison, Table
 
 MET, MISSED = "#2b7bba", "#d9662b"
+# Longer bars are cut, or they would leave no room for the close results.
+LONGEST = 12
 
 
 def _advantage(row: Comparison, ratio: float) -> float:
@@ -29,11 +31,13 @@ def draw(tables: list[Table], path: Path) -> None:
     ends = [1.0]
     for place, (_, row, target) in enumerate(rows):
         advantage, goal = _advantage(row, row.ratio), _advantage(row, target)
-        axes.barh(place, advantage - 1, left=1, color=MET if row.reaches(target) else MISSED)
+        length = min(advantage, LONGEST)
+        axes.barh(place, length - 1, left=1, color=MET if row.reaches(target) else MISSED)
         axes.plot(goal, place, "k|", markersize=13)
-        axes.annotate(f"{advantage:.2f}", (max(advantage, goal, 1), place), xytext=(5, 0),
+        label = f"{advantage:.2f}" if advantage == length else f"… {advantage:.0f}"
+        axes.annotate(label, (max(length, goal, 1), place), xytext=(5, 0),
                       textcoords="offset points", va="center")
-        ends += [advantage, goal]
+        ends += [length, goal]
     axes.axvline(1, color="grey", linewidth=1)
     axes.set_xscale("log", base=2)
     axes.set_xlim(min(ends) / 1.2, max(ends) * 1.5)
