@@ -324,22 +324,23 @@ static __always_inline bool has_ordinary_macs(const struct ethhdr *ethernet,
     return to_group && packet->sender != 0 && !(ethernet->h_source[0] & 1);
 }
 
-/* After a multi-buffer program on generic XDP, some kernels (6.18 for one) start the data at the IP
- * header at TC ingress. Ours is not multi-buffer there, but somebody else's may be. If that is what
- * happened, this reads the real Ethernet header. */
-static __always_inline __be16 true_protocol(struct __sk_buff *skb, __be16 seen,
-                                            struct packet *packet)
+/* After a multi-buffer program on generic XDP, some kernels (6.18 for one) start the data past the
+ * Ethernet header at TC ingress. Ours is not multi-buffer there, but somebody else's may be. */
+static __always_inline bool hides_ethernet_header(const struct frame *frame)
 {
-    struct ethhdr header;
+    const struct ethhdr *ethernet = frame->start;
+    struct __sk_buff *skb = frame->context;
+    __u8 byte;
 
-    if (seen == skb->protocol ||
-        (skb->protocol != bpf_htons(ETH_P_IP) && skb->protocol != bpf_htons(ETH_P_IPV6)) ||
-        bpf_skb_load_bytes_relative(skb, 0, &header, sizeof(header), BPF_HDR_START_MAC) != 0 ||
-        header.h_proto != skb->protocol)
-        return seen;
-    __builtin_memcpy(&packet->sender, header.h_source, ETH_ALEN);
-    packet->ip_offset = 0;
-    return header.h_proto;
+    if ((const void *)(ethernet + 1) > frame->end)
+        return false;
+    /* A sender can make its IP header pass for an Ethernet header, but not without its version. */
+    if (ethernet->h_proto == skb->protocol && !is_tag(ethernet->h_proto) &&
+        (ethernet->h_dest[0] & 0xd0) != 0x40)
+        return false;
+    /* Counted from the real header, there is then more than the data holds. */
+    return bpf_skb_load_bytes_relative(skb, (const __u8 *)frame->end - (const __u8 *)frame->start,
+                                       &byte, 1, BPF_HDR_START_MAC) == 0;
 }
 
 /* `packet` starts zeroed. */
@@ -347,6 +348,7 @@ static __always_inline enum packet_kind classify(const struct frame *frame, stru
 {
     const struct ethhdr *ethernet = frame->start;
     enum packet_kind kind;
+    bool hidden_header;
     __be16 protocol;
 
     if ((const void *)(ethernet + 1) > frame->end)
@@ -360,8 +362,16 @@ static __always_inline enum packet_kind classify(const struct frame *frame, stru
     protocol = ethernet->h_proto;
     packet->ip_offset = ETH_HLEN;
     packet->sender = sender_of(ethernet);
-    if (frame->hook == HOOK_TC)
-        protocol = true_protocol(frame->context, protocol, packet);
+    hidden_header = frame->hook == HOOK_TC && hides_ethernet_header(frame);
+    if (hidden_header) {
+        struct ethhdr hidden __attribute__((aligned(2)));
+
+        if (bpf_skb_load_bytes_relative(frame->context, 0, &hidden, ETH_HLEN, BPF_HDR_START_MAC))
+            return PACKET_OTHER;
+        protocol = hidden.h_proto;
+        packet->ip_offset = 0;
+        packet->sender = sender_of(&hidden);
+    }
     for (int i = 0; i < TAG_MAX && is_tag(protocol); i++) {
         __be16 control_and_next[2];
 
@@ -381,7 +391,7 @@ static __always_inline enum packet_kind classify(const struct frame *frame, stru
     if (kind == PACKET_OTHER)
         return kind;
 
-    packet->ordinary &= packet->ip_offset != 0 && has_ordinary_macs(ethernet, packet);
+    packet->ordinary &= !hidden_header && has_ordinary_macs(ethernet, packet);
     packet->now = bpf_ktime_get_coarse_ns();
     packet->kind = kind;
     return kind;

@@ -36,7 +36,7 @@ int mcsnoop_xdp(struct xdp_md *context)
     return run_xdp(context);
 }
 
-/* Generic XDP needs none, and is better off without: see true_protocol(). */
+/* Generic XDP needs none, and is better off without: see hides_ethernet_header(). */
 SEC("xdp")
 int mcsnoop_generic(struct xdp_md *context)
 {
@@ -92,7 +92,7 @@ static __always_inline int receive(struct __sk_buff *skb, struct claim *claim)
         return TC_CONTINUE;
     /* Unmarked, a tagged frame would pass at egress for one that a VLAN device there has sent. */
     if (bridge->vlan_aware || packet.vlan)
-        skb->tc_index = MARK_VLAN | packet.vlan;
+        mark_vlan(skb, &packet);
     else if (is_our_mark(skb->tc_index))
         skb->tc_index = 0;
 
@@ -113,7 +113,7 @@ int mcsnoop_ingress(struct __sk_buff *skb)
     const struct shortcut *shortcut;
     struct claim claim = {};
 
-    if (is_plainly_other(&frame))
+    if (is_plainly_other(&frame) && !hides_ethernet_header(&frame))
         return TC_CONTINUE;
     shortcut = find_shortcut(skb, &frame, &claim);
     return shortcut ? follow_shortcut(skb, shortcut) : receive(skb, &claim);
@@ -132,19 +132,22 @@ static __always_inline void note_local_packet(struct __sk_buff *skb,
 
 static __always_inline enum discard check_membership(struct __sk_buff *skb,
                                                      const struct bridge_state *bridge,
-                                                     const struct packet *packet, __u32 port)
+                                                     const struct packet *packet,
+                                                     const struct port_entry *entry)
 {
     const struct vlan_entry *vlan = entry_at(&vlans, packet->vlan);
+    __u32 port = entry->number;
     const struct domain_entry *domain;
     struct bank receivers;
 
-    if (!vlan)
+    if (!vlan) /* VLAN_UNKNOWN */
         return DISCARD_NONE;
     domain = domain_of(vlan, packet);
     if (packet->kind == PACKET_REPORT && bridge->is_bridge &&
         !report_may_leave(bridge, domain, port, packet->now) && !is_from_agent(skb, bridge))
         return DISCARD_REPORT_WITHHELD;
-    if (packet->kind != PACKET_DATA || !is_filtered(bridge, domain, packet))
+    if (packet->kind != PACKET_DATA || !is_filtered(bridge, domain, packet) ||
+        packet->now < entry->flood_until)
         return DISCARD_NONE;
     find_receivers(packet, domain, bridge->banks, port / BANK_PORTS, &receivers);
     return (receivers.ports[port / 64 % BANK_WORDS] >> (port % 64)) & 1 ? DISCARD_NONE
@@ -154,14 +157,15 @@ static __always_inline enum discard check_membership(struct __sk_buff *skb,
 SEC("tc")
 int mcsnoop_egress(struct __sk_buff *skb)
 {
+    const struct bridge_state *bridge = entry_at(&state, 0);
     __u32 mark = skb->tc_index;
-    const struct bridge_state *bridge;
     const struct port_entry *port;
     enum discard reason;
 
     if (is_our_mark(mark))
         skb->tc_index = 0;
-    if (mark == MARK_DECIDED)
+    /* Another filter turns the fast path off, and then this is its class id. */
+    if (!bridge || (mark == MARK_DECIDED && bridge->fast_path_until))
         return TC_CONTINUE;
 
     struct frame frame = frame_from_skb(skb);
@@ -173,21 +177,21 @@ int mcsnoop_egress(struct __sk_buff *skb)
 
     if (!classify_skb(skb, &packet))
         return TC_CONTINUE;
-    bridge = entry_at(&state, 0);
     port = port_by_ifindex(skb->ifindex);
-    if (!bridge || !port)
+    if (!port ||
+        (mark == MARK_DECIDED && port->number == PORT_LOCAL && packet.kind >= PACKET_REPORT))
         return TC_CONTINUE;
-    if (is_our_mark(mark))
-        packet.vlan = mark & VLAN_ID_BITS;
-    else if (!belongs_to_vlan_device(port, &packet))
-        packet.vlan = vlan_on_port(bridge, port, &packet);
-    else
-        return TC_CONTINUE;
+    packet.vlan = vlan_from_ingress(bridge, port, &packet, mark);
+    if (packet.vlan == VLAN_UNKNOWN) {
+        if (belongs_to_vlan_device(port, &packet))
+            return TC_CONTINUE;
+        packet.vlan = vlan_on_the_way_out(bridge, &packet);
+    }
 
     if (!bridge->is_bridge)
         note_local_packet(skb, bridge, &packet);
     reason = check_rules(&packet, port->receive_rules, DISCARD_RECEIVE_DENIED);
     if (reason == DISCARD_NONE)
-        reason = check_membership(skb, bridge, &packet, port->number);
+        reason = check_membership(skb, bridge, &packet, port);
     return reason == DISCARD_NONE ? TC_CONTINUE : discard(port, reason);
 }

@@ -81,7 +81,8 @@ static __always_inline void *entry_at(void *map, __u32 index)
     return bpf_map_lookup_elem(map, &index);
 }
 
-/* Array look-ups are inlined, so a remembered number spares the hash look-up. */
+/* Array look-ups are inlined, so a remembered number spares the hash look-up. It is kept plus one:
+ * on a plain interface port 0 has the same ifindex as the wire, and must not be found. */
 static __always_inline struct port_entry *port_by_ifindex(__u32 ifindex)
 {
     __u32 *hint = entry_at(&port_hints, ifindex % PORT_HINTS);
@@ -90,13 +91,13 @@ static __always_inline struct port_entry *port_by_ifindex(__u32 ifindex)
 
     if (!hint)
         return NULL;
-    port = entry_at(&ports, *hint);
+    port = entry_at(&ports, *hint - 1);
     if (port && port->ifindex == ifindex)
         return port;
     number = entry_at(&port_numbers, ifindex);
     if (!number)
         return NULL;
-    *hint = *number;
+    *hint = *number + 1;
     port = entry_at(&ports, *number);
     return port && port->ifindex == ifindex ? port : NULL;
 }

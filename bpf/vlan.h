@@ -2,7 +2,8 @@
 /* A packet's VLAN, and what ingress tells egress about it.
  *
  * A VLAN-aware bridge removes the tag before TC egress runs, and a port may be untagged in several
- * VLANs. So ingress leaves the VLAN in tc_index, which clones inherit and egress clears. */
+ * VLANs. So ingress leaves the VLAN in tc_index, which clones inherit and egress clears.
+ * A later TC filter overwrites that with its class id, so each CPU also notes its latest packet. */
 #pragma once
 
 #include "classify.h"
@@ -10,6 +11,15 @@
 #define MARK_BITS 0xf000
 #define MARK_VLAN 0xa000    /* with the VLAN id in the low bits */
 #define MARK_DECIDED 0xb000 /* ingress has given the verdict for this copy */
+
+#define VLAN_UNKNOWN VLAN_COUNT
+
+struct latest_packet {
+    __u64 digest;
+    __u32 vlan;
+};
+
+DEFINE_MAP(latest, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct latest_packet, 1, 0);
 
 static __always_inline bool is_our_mark(__u32 mark)
 {
@@ -45,4 +55,47 @@ static __always_inline bool belongs_to_vlan_device(const struct port_entry *port
            set_has(vlan->claimed[packet->outer.protocol == bpf_htons(ETH_P_8021AD) ? TAG_8021AD
                                                                                    : TAG_8021Q],
                    port->number);
+}
+
+static __always_inline __u64 digest_of(const struct packet *packet)
+{
+    return stream_hash(&packet->source, &packet->group) ^ packet->sender;
+}
+
+static __always_inline void mark_vlan(struct __sk_buff *skb, const struct packet *packet)
+{
+    struct latest_packet *noted = entry_at(&latest, 0);
+
+    skb->tc_index = MARK_VLAN | packet->vlan;
+    if (noted)
+        *noted = (struct latest_packet){digest_of(packet), packet->vlan};
+}
+
+/* What ingress found, or VLAN_UNKNOWN. A class id may look like a mark, so it has to fit. */
+static __always_inline __u32 vlan_from_ingress(const struct bridge_state *bridge,
+                                               const struct port_entry *port,
+                                               const struct packet *packet, __u32 mark)
+{
+    const struct vlan_entry *marked = entry_at(&vlans, mark & VLAN_ID_BITS);
+    const struct latest_packet *noted = entry_at(&latest, 0);
+
+    if ((mark & MARK_BITS) == MARK_VLAN && marked &&
+        (bridge->vlan_aware ? set_has(marked->members, port->number)
+                            : (mark & VLAN_ID_BITS) == outer_vlan(packet)))
+        return mark & VLAN_ID_BITS;
+    if (noted && noted->digest == digest_of(packet) &&
+        (bridge->vlan_aware || noted->vlan == outer_vlan(packet)))
+        return noted->vlan;
+    return VLAN_UNKNOWN;
+}
+
+/* By the frame alone. A port may be untagged in several VLANs, so its PVID says nothing here. */
+static __always_inline __u32 vlan_on_the_way_out(const struct bridge_state *bridge,
+                                                 const struct packet *packet)
+{
+    __u32 tagged = outer_vlan(packet);
+
+    if (bridge->vlan_aware && (!tagged || packet->outer.protocol != bridge->vlan_protocol))
+        return VLAN_UNKNOWN;
+    return tagged;
 }

@@ -73,6 +73,7 @@ struct port_entry {
     __u16 ring_losses;
     __u32 receive_rules[RULE_GENERATIONS]; /* first node in `rules`; 0 for no rules */
     __u32 send_rules[RULE_GENERATIONS];
+    __u64 flood_until;  /* its hosts may have joined unheard */
     __u64 message_cost; /* 1 s / igmp-rate; 0 for unlimited */
     __u64 rate_debt_until[BUDGET_COUNT];
     __u64 ring_debt_until[BUDGET_COUNT];
@@ -221,12 +222,17 @@ struct traffic_entry {
     __u32 family;
 };
 
+static inline __attribute__((always_inline)) __u64 stream_hash(const union packet_address *source,
+                                                               const union packet_address *group)
+{
+    return source->halves[0] * 0x9e3779b97f4a7c15ULL + source->halves[1] * 0xc2b2ae3d27d4eb4fULL +
+           group->halves[0] * 0x165667b19e3779f9ULL + group->halves[1] * 0xd6e8feb86659fd93ULL;
+}
+
 static inline __attribute__((always_inline)) __u32
 traffic_home(const union packet_address *source, const union packet_address *group, __u16 vlan)
 {
-    __u64 hash =
-        source->halves[0] * 0x9e3779b97f4a7c15ULL + source->halves[1] * 0xc2b2ae3d27d4eb4fULL +
-        group->halves[0] * 0x165667b19e3779f9ULL + group->halves[1] * 0xd6e8feb86659fd93ULL + vlan;
+    __u64 hash = stream_hash(source, group) + vlan;
 
     return (__u32)(((hash ^ (hash >> 32)) * 0x9e3779b97f4a7c15ULL) >> (64 - TRAFFIC_BITS));
 }

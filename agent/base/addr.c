@@ -41,6 +41,15 @@ bool addr_is_link_scope_group(const struct addr *group)
     return wire[0] == 0xff && (wire[1] & 0x0f) <= 2;
 }
 
+bool addr_is_never_reported(const struct addr *group)
+{
+    static const struct addr all_systems = {{[10] = 0xff, 0xff, 224, 0, 0, 1}};
+    static const struct addr all_nodes = {{0xff, 0x02, [15] = 1}};
+
+    return addr_equal(group, &all_systems) || addr_equal(group, &all_nodes) ||
+           (addr_family(group) == FAMILY_IPV6 && (group->bytes[1] & 0x0f) <= 1);
+}
+
 int addr_parse(const char *text, struct addr *addr)
 {
     uint8_t wire[16];

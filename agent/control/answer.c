@@ -41,8 +41,15 @@ static bool step_join(struct answer *answer)
 {
     const struct request *request = &answer->request;
     struct filter filter = {request->mode, request->source_count, request->sources};
-    int error = daemon_join(answer->daemon, request->vlan, &request->group, &filter);
+    int error;
 
+    if (addr_is_never_reported(&request->group)) {
+        failure_set(&answer->reply.failure, EX_DATAERR,
+                    "%s is never reported to routers, so there is nothing to join or leave",
+                    addr_text(&request->group).text);
+        return false;
+    }
+    error = daemon_join(answer->daemon, request->vlan, &request->group, &filter);
     if (error < 0) {
         describe_refusal(error, addr_text(&request->group).text, &answer->reply.failure);
         return false;

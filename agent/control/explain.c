@@ -2,6 +2,7 @@
 /* `explain`: the datapath's verdict, put into words with what the core knows of its cause. */
 #include <stdarg.h>
 
+#include "base/discard_text.h"
 #include "control/answer.h"
 #include "control/rows.h"
 
@@ -103,8 +104,11 @@ static void say_flooding(struct explanation *story)
     bool known = core_domain(story->view->core, story->question.vlan, family, &domain);
     struct filtering filtering = domain_filtering(story->view, known ? &domain : NULL);
 
-    say(story, "%s multicast is flooding to every port: %s", family_name(family),
-        filtering.active ? "the datapath has not begun to filter" : filtering.reason);
+    if (filtering.active)
+        say(story, "%s gets everything until its hosts have answered", story->port->name);
+    else
+        say(story, "%s multicast is flooding to every port: %s", family_name(family),
+            filtering.reason);
 }
 
 static bool say_if_blocked(struct explanation *story, const struct link_port *port)
@@ -136,6 +140,21 @@ static void say_blocked(struct explanation *story)
     else
         say(story, "the bridge does not forward from %s to %s", sender_port(story),
             story->port->name);
+}
+
+static void say_refusals(struct explanation *story)
+{
+    static const enum discard reasons[] = {
+        DISCARD_GROUP_LIMIT,     DISCARD_SOURCE_LIMIT,    DISCARD_TABLE_FULL,    DISCARD_RATE_LIMIT,
+        DISCARD_VERSION_REFUSED, DISCARD_NO_ROUTER_ALERT, DISCARD_FOREIGN_SOURCE};
+    struct port_counters counters;
+    size_t said = 0;
+
+    datapath_port_counters(story->view->datapath, story->port->number, &counters);
+    for (size_t i = 0; i < ARRAY_SIZE(reasons); i++)
+        if (counters.discards[reasons[i]])
+            say(story, "%s%s", said++ ? ", " : "; some of the port's joins were refused: ",
+                discard_name(reasons[i]));
 }
 
 static void say_unwanted(struct explanation *story, const char *group, const char *source)
@@ -191,7 +210,10 @@ static void say_cause(struct explanation *story, const char *group, const char *
             port);
         break;
     case CAUSE_NOT_ATTACHED:
-        say(story, "%s has no programs attached, so the bridge floods to it", port);
+        if (story->port->number == PORT_LOCAL && !links_bridge(story->view->links)->is_bridge)
+            say(story, "what arrives is left to the kernel, which gives it to sockets that joined");
+        else
+            say(story, "%s has no programs attached, so the bridge floods to it", port);
         break;
     case CAUSE_SEND_RULE:
         say_rule(story, "send", sender_port(story), "denies");
@@ -214,6 +236,7 @@ static void say_cause(struct explanation *story, const char *group, const char *
     case CAUSE_NOT_MEMBER:
     case CAUSE_UNREGISTERED:
         say_unwanted(story, group, source);
+        say_refusals(story);
         break;
     }
 }
@@ -232,6 +255,10 @@ static void tell(struct explanation *story)
         say(story, "; ");
         say_rule(story, "receive", story->port->name, "allows");
     }
+    if (story->verdict.delivered && question->from != PORT_COUNT &&
+        links_port(story->view->links, question->from)->locked)
+        say(story, "; but %s is locked, so the sender's MAC must be in the bridge's FDB",
+            sender_port(story));
 }
 
 static int choose_vlan(const struct answer *answer, struct explanation *story,

@@ -30,16 +30,14 @@ enum discard admission_of_group(const struct core *core, unsigned port_number)
     return free_entries(core, port) > 0 ? DISCARD_NONE : DISCARD_TABLE_FULL;
 }
 
-size_t admission_source_limit(const struct core *core, const struct membership *membership,
-                              enum discard *reason)
+size_t admission_of_sources(const struct core *core, const struct membership *membership,
+                            size_t staying, enum discard *reason)
 {
     const struct port *port = &core->ports[membership->port];
-    size_t by_table = membership->source_count + free_entries(core, port);
+    /* Sources that go make no room in the table: their entries outlast the writing of the new. */
+    size_t by_table = free_entries(core, port);
+    size_t by_port = left_of(port->config.policy.max_sources, staying);
 
-    if (by_table < port->config.policy.max_sources) {
-        *reason = DISCARD_TABLE_FULL;
-        return by_table;
-    }
-    *reason = DISCARD_SOURCE_LIMIT;
-    return port->config.policy.max_sources;
+    *reason = by_table < by_port ? DISCARD_TABLE_FULL : DISCARD_SOURCE_LIMIT;
+    return by_table < by_port ? by_table : by_port;
 }

@@ -6,6 +6,6 @@
 
 /* Why the port may not have another membership, or DISCARD_NONE. */
 enum discard admission_of_group(const struct core *core, unsigned port);
-/* The most sources that the membership may hold, and the limit that says so. */
-size_t admission_source_limit(const struct core *core, const struct membership *membership,
-                              enum discard *reason);
+/* How many sources the membership may gain beside those `staying`, and the limit that says so. */
+size_t admission_of_sources(const struct core *core, const struct membership *membership,
+                            size_t staying, enum discard *reason);

@@ -190,7 +190,8 @@ static enum discard apply_request(const struct arrival *arrival,
     if (!apply_compatibility(domain, membership, record))
         return DISCARD_OLDER_HOST;
     if (transition_apply(membership, record, refreshed_until(arrival, membership),
-                         admission_source_limit(domain->core, membership, &limit),
+                         admission_of_sources(domain->core, membership,
+                                              transition_staying(membership, record), &limit),
                          domain->core->scratch.merged, &transition) < 0)
         return DISCARD_NO_MEMORY;
 

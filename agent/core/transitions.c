@@ -62,29 +62,27 @@ static const struct row exclude_rows[] = {
                       .query_group = true},
 };
 
-/* How many new sources fit beside the old ones that the row leaves. */
-static size_t vacancies(const struct membership *membership, const struct record *record,
-                        const struct row *row, size_t source_limit)
+size_t transition_staying(const struct membership *membership, const struct record *record)
 {
     size_t staying = membership->source_count;
 
-    if (row->unnamed == DELETE && staying + record->source_count > source_limit) {
+    /* That column is the same in both modes. */
+    if (include_rows[record->type].unnamed == DELETE) {
         struct sorted_cursor named = {record->sources, record->source_count};
 
         for (size_t i = 0; i < membership->source_count; i++)
             staying -= !sorted_cursor_has(&named, &membership->sources[i].address);
     }
-    return source_limit > staying ? source_limit - staying : 0;
+    return staying;
 }
 
 int transition_apply(struct membership *membership, const struct record *record, msec_t refreshed,
-                     size_t source_limit, struct source *room, struct transition_result *result)
+                     size_t vacant, struct source *room, struct transition_result *result)
 {
     const struct row *row = membership_mode(membership) == FILTER_INCLUDE
                                 ? &include_rows[record->type]
                                 : &exclude_rows[record->type];
     const msec_t timers[] = {[GMI] = refreshed, [GROUP_TIMER] = membership->group_timer};
-    size_t vacant = vacancies(membership, record, row, source_limit);
     size_t old = 0, named = 0, count = 0;
 
     *result = (struct transition_result){row->query_sources, row->query_group, false, 0};

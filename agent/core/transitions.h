@@ -18,8 +18,10 @@ struct transition_result {
     unsigned orphaned_hosts; /* they listed a source that was deleted */
 };
 
-/* Applies a record's row but for its queries. No source is added past `source_limit`; in EXCLUDE
+/* How many of its sources the record leaves it. */
+size_t transition_staying(const struct membership *membership, const struct record *record);
+/* Applies a record's row but for its queries. At most `vacant` sources are added; in EXCLUDE
  * mode one that is left out is forwarded. `refreshed` is now plus the Group Membership Interval,
  * and `room` holds the old and the new sources. 0, or -ENOMEM with nothing changed. */
 int transition_apply(struct membership *membership, const struct record *record, msec_t refreshed,
-                     size_t source_limit, struct source *room, struct transition_result *result);
+                     size_t vacant, struct source *room, struct transition_result *result);

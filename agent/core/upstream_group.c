@@ -21,19 +21,6 @@ struct upstream_group *upstream_group_find(const struct upstream *upstream,
 }
 
 /* RFC 9776 section 5 and RFC 9777 section 6. */
-static bool is_never_reported(const struct addr *group)
-{
-    const struct message general = {
-        .kind = MESSAGE_QUERY,
-        .family = addr_family(group),
-        .query.group = addr_unspecified(addr_family(group)),
-    };
-    struct addr all_systems = wire_destination(&general);
-
-    return addr_equal(group, &all_systems) ||
-           (general.family == FAMILY_IPV6 && (group->bytes[1] & 0x0f) <= 1);
-}
-
 struct upstream_group *upstream_group_add(struct upstream *upstream, const struct addr *address)
 {
     struct upstream_group *group = malloc(sizeof(*group));
@@ -43,7 +30,7 @@ struct upstream_group *upstream_group_add(struct upstream *upstream, const struc
     *group = (struct upstream_group){
         .address = *address,
         .epoch = upstream->epoch,
-        .silent = is_never_reported(address),
+        .silent = addr_is_never_reported(address),
     };
     if (!tsearch(group, &upstream->tree, compare_by_address)) {
         free(group);

@@ -3,6 +3,8 @@
 
 #include <malloc.h>
 #include <sys/mman.h>
+#include <sys/param.h>
+#include <sys/resource.h>
 
 #include "base/util.h"
 #include "daemon/process.h"
@@ -10,6 +12,7 @@
 /* The reserve is address space, not memory. */
 #define RESERVE_PER_ENTRY 256U
 #define RESERVE_MAX_ENTRIES (1U << 21)
+#define USUAL_TOP_PAD (128 << 10)
 #define HUGE_PAGE ((size_t)2 << 20)
 #define PROBE_BYTES ((size_t)64 << 10)
 
@@ -17,15 +20,17 @@ void process_prepare_heap(unsigned entries)
 {
     char *start = sbrk(0), *end;
     void *probes[HUGE_PAGE / PROBE_BYTES];
-    size_t count = 0;
+    size_t reserve = (size_t)RESERVE_PER_ENTRY * MIN(entries, RESERVE_MAX_ENTRIES), count = 0;
+    struct rlimit space;
 
-    if (entries < HUGE_PAGE / RESERVE_PER_ENTRY)
+    if (reserve < HUGE_PAGE || getrlimit(RLIMIT_AS, &space) != 0 || space.rlim_cur != RLIM_INFINITY)
         return;
-    mallopt(M_TOP_PAD, (int)(RESERVE_PER_ENTRY *
-                             (entries < RESERVE_MAX_ENTRIES ? entries : RESERVE_MAX_ENTRIES)));
+    mallopt(M_TRIM_THRESHOLD, (int)(2 * reserve));
+    mallopt(M_TOP_PAD, (int)reserve);
     /* The heap takes the reserve when it next grows. */
     while (count < ARRAY_SIZE(probes) && sbrk(0) == start)
         probes[count++] = malloc(PROBE_BYTES);
+    mallopt(M_TOP_PAD, USUAL_TOP_PAD);
     while (count > 0)
         free(probes[--count]);
 

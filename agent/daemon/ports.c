@@ -10,7 +10,7 @@
 struct port_policy daemon_port_policy(const struct daemon *daemon, const struct policy *policy,
                                       const struct link_port *port)
 {
-    /* On a plain interface the name stands for the wire alone. */
+    /* On a plain interface the policy is for the wire alone. */
     if (port->number == PORT_LOCAL && !links_bridge(daemon->links)->is_bridge)
         return (struct port_policy){.max_groups = POLICY_UNLIMITED,
                                     .max_sources = POLICY_UNLIMITED,
@@ -249,6 +249,10 @@ static void on_bridge_changed(void *context, const struct link_bridge *before)
                     "the bridge's own snooping was turned on; turning it off again");
         daemon_disable_snooping(daemon);
     }
+    if (strcmp(bridge->name, before->name) != 0)
+        log_limited(&daemon->port_log, LEVEL_WARNING,
+                    "%s is now called %s; -i and the pinned maps follow at the next start",
+                    before->name, bridge->name);
     if (bridge->vlan_aware != before->vlan_aware || bridge->vlan_protocol != before->vlan_protocol)
         relearn_everything(daemon);
     datapath_set_bridge(daemon->datapath, daemon->policy->datapath.agent_down);

@@ -151,6 +151,9 @@ bool daemon_reload(struct daemon *daemon, policy_report_fn *report, void *contex
         policy_free(policy);
         return false;
     }
+    if (!daemon->options->policy_path)
+        complain(&reporter, false,
+                 "the agent was started without a file, so none was read; restart it with -c FILE");
     keep_restart_keys(daemon, policy, &reporter);
     switch_over(daemon, policy, ports);
     daemon->reloads++;

@@ -19,6 +19,9 @@ static bool find_bridge_obstacle(const struct daemon *daemon, char *text, size_t
 
         if (!datapath_port_is_attached(daemon->datapath, number))
             return snprintf(text, size, "%s has no programs yet", port->name);
+        if (datapath_floods_port(daemon->datapath, number, clock_now()))
+            return snprintf(text, size, "%s gets everything until its hosts have answered",
+                            port->name);
         if (port->offloaded)
             return snprintf(text, size, "a switch chip forwards for %s", port->name);
         if (port->vlan_tunnel)

@@ -4,6 +4,10 @@
 
 #include "daemon/internal.h"
 
+/* Two refreshing queries and their answers. */
+#define ANSWER_TIME 3000
+#define LONGEST_START 60000
+
 struct adoption {
     struct daemon *daemon;
     struct port_set kept;
@@ -145,13 +149,32 @@ static int take_over_from_kernel(struct daemon *daemon, struct failure *failure)
     return 0;
 }
 
+/* The ports whose joins an adopted table may lack. They get everything now, and must lose nothing
+ * before they have been asked. */
+static struct port_set unheard_ports(const struct daemon *daemon, const struct port_set *kept)
+{
+    struct port_set ports = *links_ports(daemon->links);
+
+    if (!datapath_was_adopted(daemon->datapath))
+        return (struct port_set){0};
+    if (datapath_flows_were_behind(daemon->datapath))
+        return ports;
+    port_set_for_each (number, kept) {
+        if (!datapath_floods_port(daemon->datapath, number, clock_now()))
+            port_set_put(&ports, number, false);
+    }
+    return ports;
+}
+
 int daemon_start_datapath(struct daemon *daemon, struct failure *failure)
 {
     struct datapath *datapath = daemon->datapath;
     /* Once it floods, it stays so until the reports that queued meanwhile have been read. */
     bool keep_filtering = !datapath_agent_was_down(datapath, clock_now());
     struct port_set kept = datapath_keep_ports(datapath);
+    struct port_set unheard = unheard_ports(daemon, &kept);
 
+    datapath_flood_ports(datapath, &unheard, clock_now() + LONGEST_START);
     if (describe_ports(daemon, failure))
         return -1;
     /* An adopted table may have been resized, and is filled before any program reads it. A fresh
@@ -175,5 +198,6 @@ int daemon_start_datapath(struct daemon *daemon, struct failure *failure)
     if (datapath_poll_ring(datapath) && !keep_filtering)
         core_topology_change(daemon->core, clock_now());
     core_refresh(daemon->core, clock_now(), CORE_ALL_VLANS, links_ports(daemon->links));
+    datapath_flood_ports(datapath, &unheard, clock_now() + ANSWER_TIME);
     return 0;
 }

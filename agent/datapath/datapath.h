@@ -53,6 +53,9 @@ struct port_set datapath_keep_ports(struct datapath *datapath);
 /* Adds the port or updates it. `before` is what it was last set to, or NULL. */
 int datapath_set_port(struct datapath *datapath, const struct link_port *before,
                       const struct link_port *port, const struct port_policy *policy);
+/* Sends these ports all that their rules allow. The fast path has to stay off meanwhile. */
+void datapath_flood_ports(struct datapath *datapath, const struct port_set *ports, msec_t until);
+bool datapath_floods_port(const struct datapath *datapath, unsigned port, msec_t now);
 /* Leaves the programs on the device: see datapath_detach_departed. */
 void datapath_remove_port(struct datapath *datapath, const struct link_port *port);
 void datapath_count_discard(struct datapath *datapath, unsigned port, enum discard reason);
@@ -88,6 +91,8 @@ void datapath_change_filter(struct datapath *datapath, const struct filter_chang
 void datapath_flush(struct datapath *datapath);
 /* 0, or the error that left the flow tables out of step. Multicast floods until they are synced. */
 int datapath_flow_error(const struct datapath *datapath);
+/* The same, as an earlier agent left it. */
+bool datapath_flows_were_behind(const struct datapath *datapath);
 
 /* flow_sync.c */
 

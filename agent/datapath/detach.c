@@ -2,26 +2,50 @@
 /* Cleans up after a dead agent, of this release or any other. */
 
 #include <errno.h>
+#include <net/if.h>
 
 #include <bpf/libbpf.h>
 
 #include "datapath/internal.h"
 
-static int restore_bridge(struct links *links, const struct pins *pins, struct failure *failure)
+static int restore_snooping(struct links *links, struct failure *failure)
 {
-    const struct link_bridge *bridge = links_bridge(links);
-    struct state_header header;
-    int error;
+    int error = links_set_snooping(links, true);
 
-    if (!pins_read_header(pins, &header) || !header.restore_snooping ||
-        header.netns_cookie != pins_netns_cookie() || header.ifindex != (uint32_t)bridge->ifindex)
-        return 0;
-    error = links_set_snooping(links, true);
     if (error)
         return failure_set(failure, error == -EPERM ? EX_NOPERM : EX_OSERR,
                            "cannot turn the snooping of %s back on: %s; run this again as root",
-                           bridge->name, strerror(-error));
+                           links_bridge(links)->name, strerror(-error));
     return 0;
+}
+
+/* The bridge that the pins served, whatever it is called now. NULL if it is gone. */
+static struct links *open_served(const struct pins *pins)
+{
+    char name[IF_NAMESIZE];
+    struct failure ignored;
+
+    if (!if_indextoname((unsigned)pins_ifindex(pins), name))
+        return NULL;
+    return links_open(NULL, name, NULL, NULL, &ignored);
+}
+
+static int remove_pinned(const struct pins *pins, struct links *named, struct failure *failure)
+{
+    struct links *served = open_served(pins);
+    const struct hooks hooks = {.pins = pins, .links = served ?: named};
+    struct state_header header;
+    int result = 0;
+
+    hooks_sweep(&hooks, false);
+    if (served && links_bridge(served)->is_bridge && pins_read_header(pins, &header) &&
+        header.restore_snooping)
+        result = restore_snooping(served, failure);
+    if (result == 0)
+        pins_remove(pins);
+    if (served)
+        links_close(served);
+    return result;
 }
 
 int datapath_clean_up(struct links *links, const char *pin_dir, const char *interface,
@@ -29,15 +53,15 @@ int datapath_clean_up(struct links *links, const char *pin_dir, const char *inte
 {
     struct pins pins;
     const struct hooks hooks = {.pins = &pins, .links = links};
-    int found = pins_find(&pins, pin_dir, interface, failure);
+    int found;
 
     libbpf_set_print(NULL);
+    if (links && pins_follow_rename(pin_dir, interface, links_bridge(links)->ifindex, failure))
+        return -1;
+    found = pins_find(&pins, pin_dir, interface, failure);
     if (found > 0) {
-        hooks_sweep(&hooks, false);
-        if (links && restore_bridge(links, &pins, failure))
+        if (remove_pinned(&pins, links, failure))
             found = -1;
-        else
-            pins_remove(&pins);
         pins_close(&pins);
     }
     /* clsact filters outlive a bpffs that was unmounted. */

@@ -3,6 +3,7 @@
 
 #include <bpf/bpf.h>
 
+#include "base/clock.h"
 #include "datapath/internal.h"
 
 /* What holds for a flow on every port. */
@@ -116,7 +117,8 @@ static enum verdict_cause judge_membership(const struct datapath *datapath,
 
     if (addr_is_link_scope_group(&question->group))
         return CAUSE_LINK_SCOPE;
-    if (!domain->filtering || datapath->state->flood_all)
+    if (!domain->filtering || datapath->state->flood_all ||
+        datapath_floods_port(datapath, port, clock_now()))
         return CAUSE_FLOODING;
     if (port_set_has(&facts->listeners, port))
         return any_source ? CAUSE_MEMBER : CAUSE_SOURCE_MEMBER;
@@ -129,6 +131,11 @@ static enum verdict_cause judge_membership(const struct datapath *datapath,
     return any_source ? CAUSE_SOURCE_EXCLUDED : CAUSE_NOT_MEMBER;
 }
 
+static bool has_programs(const struct datapath *datapath, unsigned port)
+{
+    return datapath->status[port].attached && datapath_port_owns_device(datapath, port);
+}
+
 static struct verdict judge(const struct datapath *datapath, const struct flow_question *question,
                             const struct flow_facts *facts, unsigned port)
 {
@@ -139,7 +146,7 @@ static struct verdict judge(const struct datapath *datapath, const struct flow_q
         return (struct verdict){false, CAUSE_SEND_RULE, facts->send_rule.line};
     if (bridge_refuses(datapath, question, port, &cause))
         return (struct verdict){false, cause, 0};
-    if (!datapath->status[port].attached)
+    if (!has_programs(datapath, port))
         return (struct verdict){true, CAUSE_NOT_ATTACHED, 0};
     rule = match_rule(datapath, datapath->ports[port].receive_rules[0], question);
     if (rule.deny)
@@ -167,7 +174,7 @@ void datapath_receivers(const struct datapath *datapath, const struct flow_quest
     port_set_for_each (port, links_ports(datapath->hooks.links)) {
         /* Rules cost system calls, so they are asked only about ports that would get the flow. */
         if (judge_membership(datapath, question, &facts, port) <= CAUSE_NOT_ATTACHED ||
-            !datapath->status[port].attached)
+            !has_programs(datapath, port))
             port_set_put(ports, port, judge(datapath, question, &facts, port).delivered);
     }
 }

@@ -23,6 +23,11 @@ int datapath_flow_error(const struct datapath *datapath)
     return datapath->flow_error;
 }
 
+bool datapath_flows_were_behind(const struct datapath *datapath)
+{
+    return datapath->state->flood_all;
+}
+
 void datapath_flush(struct datapath *datapath)
 {
     /* A TC program runs only on a frame. */

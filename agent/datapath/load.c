@@ -224,7 +224,8 @@ struct datapath *datapath_open(struct links *links, const char *pin_dir,
     for (size_t i = 0; i < FLOW_MAPS; i++)
         datapath->saved_flows_fd[i] = -1;
 
-    if (pins_create(&datapath->pins, pin_dir, bridge->name, failure) == 0) {
+    if (pins_follow_rename(pin_dir, bridge->name, bridge->ifindex, failure) == 0 &&
+        pins_create(&datapath->pins, pin_dir, bridge->name, failure) == 0) {
         if (hooks_has_strays(&datapath->hooks, bridge->ifindex))
             failure_set(failure, EX_TEMPFAIL,
                         "%s carries the programs of an agent with another --pin-dir; stop that "

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 #include "datapath/pins.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <ftw.h>
@@ -109,6 +110,44 @@ static void remove_if_empty(const struct pins *pins)
     rmdir(pins->path);
 }
 
+/* Finds the directory that an agent made while the interface had another name. */
+static bool find_former(struct pins *former, const char *root, const char *own_path, int ifindex)
+{
+    DIR *directory = opendir(root);
+    bool found = false;
+
+    for (const struct dirent *entry; directory && !found && (entry = readdir(directory));) {
+        int length = snprintf(former->path, sizeof(former->path), "%s/%s", root, entry->d_name);
+
+        found = length < (int)sizeof(former->path) && strcmp(former->path, own_path) != 0 &&
+                pins_ifindex(former) == ifindex;
+    }
+    if (directory)
+        closedir(directory);
+    return found;
+}
+
+int pins_follow_rename(const char *root, const char *interface, int ifindex,
+                       struct failure *failure)
+{
+    struct pins own, former;
+    int result = 0;
+
+    if (name_directory(&own, root, interface, failure))
+        return -1;
+    if (!find_former(&former, root, own.path, ifindex))
+        return 0;
+    if (lock_directory(&former, failure))
+        return -1;
+    if (rename(former.path, own.path) != 0)
+        result = failure_set(failure, EX_TEMPFAIL,
+                             "%s has been renamed, and its maps cannot follow to %s: %s; run "
+                             "'mcsnoop detach' with its former name",
+                             interface, own.path, strerror(errno));
+    pins_close(&former);
+    return result;
+}
+
 int pins_create(struct pins *pins, const char *root, const char *interface, struct failure *failure)
 {
     if (name_directory(pins, root, interface, failure) || ensure_bpffs(root, failure))
@@ -184,6 +223,15 @@ bool pins_read_header(const struct pins *pins, struct state_header *header)
         return false;
     memcpy(header, value, sizeof(*header));
     return true;
+}
+
+int pins_ifindex(const struct pins *pins)
+{
+    struct state_header header;
+
+    if (!pins_read_header(pins, &header) || header.netns_cookie != pins_netns_cookie())
+        return 0;
+    return (int)header.ifindex;
 }
 
 uint64_t pins_netns_cookie(void)

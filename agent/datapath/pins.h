@@ -19,6 +19,9 @@ struct pin_path {
     char text[PATH_MAX];
 };
 
+/* Moves what was pinned under a former name of the interface to its present one. */
+int pins_follow_rename(const char *root, const char *interface, int ifindex,
+                       struct failure *failure);
 /* Mounts bpffs if it is missing, makes the directory and locks it. */
 int pins_create(struct pins *pins, const char *root, const char *interface,
                 struct failure *failure);
@@ -33,6 +36,9 @@ struct pin_path pins_path(const struct pins *pins, const char *name);
 int pins_replace(const struct pins *pins, const char *name, int fd);
 /* False if no state is pinned. Works for every layout. */
 bool pins_read_header(const struct pins *pins, struct state_header *header);
+
+/* Of the interface that they serve; 0 if none is known, or it is in another namespace. */
+int pins_ifindex(const struct pins *pins);
 
 /* Tells this network namespace from others, in which the same ifindex means something else. */
 uint64_t pins_netns_cookie(void);

@@ -5,6 +5,7 @@
 
 #include <bpf/bpf.h>
 
+#include "base/clock.h"
 #include "datapath/internal.h"
 
 static void put_bit(struct datapath *datapath, __u64 words[PORT_WORDS], unsigned port, bool present)
@@ -138,6 +139,19 @@ int datapath_set_port(struct datapath *datapath, const struct link_port *before,
     if (datapath_has_ifindex(datapath, port->ifindex))
         return 0;
     return bpf_map_update_elem(datapath->port_numbers_fd, &port->ifindex, &port->number, BPF_ANY);
+}
+
+void datapath_flood_ports(struct datapath *datapath, const struct port_set *ports, msec_t until)
+{
+    port_set_for_each (port, ports) {
+        PUBLISH(datapath, datapath->state->fast_path_until, 0);
+        PUBLISH(datapath, datapath->ports[port].flood_until, until * NSEC_PER_MSEC);
+    }
+}
+
+bool datapath_floods_port(const struct datapath *datapath, unsigned port, msec_t now)
+{
+    return now * NSEC_PER_MSEC < datapath->ports[port].flood_until;
 }
 
 void datapath_remove_port(struct datapath *datapath, const struct link_port *port)

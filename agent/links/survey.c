@@ -107,9 +107,12 @@ static int read_bridge(struct reading *reading)
     if (device.bridge.vlan_aware != links->bridge.vlan_aware ||
         device.tree.multiple != links->tree.multiple)
         survey->marks.everything = true;
-    keep_own_port(reading, &device, PORT_LOCAL, device.up);
-    if (!device.bridge.is_bridge)
+    if (!device.bridge.is_bridge) {
         keep_own_port(reading, &device, PORT_WIRE, device.running);
+        /* No device can have a colon in its name. */
+        snprintf(device.port.name, sizeof(device.port.name), ":local");
+    }
+    keep_own_port(reading, &device, PORT_LOCAL, device.up);
     return 0;
 }
 

@@ -56,13 +56,12 @@ static void check_version(struct reader *reader, const struct node *version,
                           const struct vlan_policy *vlan)
 {
     const struct timer_policy *timers = &vlan->timers;
-    unsigned answers = (2U << vlan->querier.version) - 1;
-
-    if (!(reader->policy->accept_versions & answers))
-        reader_warning(reader, version,
-                       "hosts answer in version %u or older, which accept-versions refuses, add it "
-                       "there or query in a newer one",
-                       vlan->querier.version);
+    if (!(reader->policy->accept_versions & 1U << vlan->querier.version))
+        reader_warning(
+            reader, version,
+            "hosts answer our queries in version %u, which accept-versions refuses, add it "
+            "there or change querier.version",
+            vlan->querier.version);
     if (vlan->querier.version == 1 &&
         (timers->robustness - 1) * timers->query_interval + 2 * timers->query_response_interval <
             V1_RESPONSE)
@@ -73,7 +72,8 @@ static void check_version(struct reader *reader, const struct node *version,
 
 void check_vlan(struct reader *reader, const struct node *node, const struct vlan_policy *vlan)
 {
-    const struct node *version = mapping_get(mapping_get(node, "querier"), "version");
+    const struct node *version = mapping_get(mapping_get(node, "querier"), "version")
+                                     ?: mapping_get(node, "accept-versions");
 
     if (reader->cut_short || vlan->timers.query_interval == 0)
         return;

@@ -58,6 +58,18 @@ static void check_general_query(struct replay *replay, struct history *history,
     msec_t previous = remember_querier(history, &message->source, replay->now);
     msec_t interval = MAX(message->query.interval, policy->timers.query_interval);
 
+    if (!history->has_general_query && history->first_report &&
+        replay->now - history->first_report >
+            2 * interval + policy->timers.query_response_interval &&
+        replay->clock_jumped_at < history->first_report) {
+        struct finding late = in_domain(replay, "no_querier", finding->vlan, message->family, NULL);
+
+        late.time = history->first_report;
+        NOTE(replay, &late,
+             "No querier: hosts report, but the first %s General Query came only %" PRIu64
+             " s later. Meanwhile a snooping switch floods or cuts streams.",
+             protocol_name(message->family, 0), (replay->now - late.time) / MSEC_PER_SECOND);
+    }
     history->has_general_query = true;
     if (addr_equal(&elected.address, &message->source)) {
         history->elected = message->source;
@@ -187,6 +199,7 @@ void diagnose_clock_jump(struct replay *replay, int64_t jump)
     struct finding finding = {.kind = jump < 0 ? "clock_back" : "clock_forward",
                               .time = replay->now};
 
+    replay->clock_jumped_at = replay->now;
     NOTE(replay, &finding,
          "The capture's clock jumps %s by %" PRId64 " s before packet %" PRIu64 ". %s",
          jump < 0 ? "back" : "forward", imaxabs(jump) / MSEC_PER_SECOND, replay->counters.packets,

@@ -168,7 +168,7 @@ static int play(struct replay *replay, struct capture *capture, struct failure *
     diagnose_end(replay, capture_damage(capture));
     output_end(replay);
     if (fflush(stdout) != 0 || ferror(stdout))
-        return failure_set(failure, EX_OSERR, "cannot write the output: %s", strerror(errno));
+        return failure_set(failure, EX_IOERR, "cannot write the output: %s", strerror(errno));
     if (replay->out_of_memory)
         return failure_set(failure, EX_OSERR, "out of memory; the output is incomplete");
     return 0;

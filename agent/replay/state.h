@@ -45,6 +45,7 @@ struct replay {
     struct replay_counters counters;
     struct senders senders;
     struct history *histories[VLAN_COUNT][FAMILY_COUNT]; /* NULL until the first message */
+    msec_t clock_jumped_at;                              /* 0 if it never did */
     struct message_storage storage;
 };
 

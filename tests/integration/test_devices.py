@@ -86,6 +86,35 @@ def test_a_plain_interface_filters_what_the_machine_sends(lab, family, hook):
     machine.check(group, [peer])
 
 
+def test_a_plain_interface_is_one_port_with_a_policy(lab, family, hook):
+    here, there = lab.namespace(), lab.namespace()
+    lab.veth(here, "eth0", there, "eth0")
+    machine, peer = Host(lab, "machine", here), Host(lab, "peer", there)
+    allowed, denied = family.group(1), family.group(2)
+    rules = [{"deny": {"group": denied}}]
+    agent = Agent(lab, here, "eth0", {
+        "datapath": {"hook": hook}, "metrics": {"listen": "127.0.0.1:9776"},
+        "ports": [{"match": "eth0", "router": "always", "receive": rules, "send": rules}]})
+    here.ip("link set dev lo up")
+    agent.start().await_filtering()
+    peer.join(allowed)
+    wait_for(lambda: agent.groups(port="eth0", group=allowed), "the join")
+    send_by_socket(machine, family, allowed).assert_reached([peer])
+    send_by_socket(machine, family, denied).assert_reached([])
+
+    peer.burst(allowed)
+    assert agent.counter("send_denied", "eth0") == 0
+    sent = peer.burst(denied).sent
+    agent.await_counter("send_denied", sent, "eth0")
+    for group, delivered in (allowed, True), (denied, False):
+        answer = agent.json("explain", peer.address(family), group, ":local", "--from", "eth0")
+        assert answer["delivered"] == delivered
+
+    assert [row["port"] for row in agent.show("ports")] == [":local", "eth0"]
+    series = [line.rpartition(" ")[0] for line in agent.metrics().splitlines() if line[0] != "#"]
+    assert len(series) == len(set(series))
+
+
 def test_a_plain_interface_that_joins_a_bridge_is_let_go(lab):
     switch, there = lab.switch(), lab.namespace()
     lab.veth(switch.namespace, "eth0", there, "eth0")

@@ -7,7 +7,7 @@ import random
 
 import pytest
 
-from harness import wait_equal, wait_for
+from harness import IPV4, wait_equal, wait_for
 from harness.messages import ALLOW, TO_EX
 
 SEED = os.environ.get("MCSNOOP_TEST_SEED", "1")
@@ -121,3 +121,18 @@ def test_explain_names_the_cause_and_the_line(switch, family):
         assert (answer["delivered"], answer["cause"], answer["rule_line"]) == expected
         assert bool(sender.burst(to, source).received(host)) == answer["delivered"]
     assert "10" in agent.cli("explain", three, group, "member").stdout.replace(group, "")
+
+
+def test_explain_mentions_refused_joins_and_a_locked_port(switch):
+    sender, host = switch.hosts("sender", "host")
+    agent = switch.run({"ports": [{"match": "host", "max-groups": 1}]})
+    host.report((TO_EX, IPV4.group(1)), (TO_EX, IPV4.group(2)))
+    agent.await_counter("group_limit", 1, host)
+    assert "refused: group_limit" in explain(agent, IPV4.source(), IPV4.group(2), host)["reason"]
+
+    def reason():
+        return explain(agent, IPV4.source(), IPV4.group(1), host, "--from", sender.name)["reason"]
+
+    assert "locked" not in reason()
+    switch.namespace.run("bridge link set dev sender locked on")
+    wait_for(lambda: "sender is locked" in reason(), "the caveat")

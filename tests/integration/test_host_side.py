@@ -194,3 +194,11 @@ def test_reports_without_an_address_are_warned_of_once(switch, address, warnings
                  [record[:2] for record in records(router, IPV4, TO_EX)], "the report")
     assert {report.source for report in router.heard(IPV4, "report", IPV4.group(2))} == {address}
     assert agent.log().count("which some routers ignore") == warnings
+
+
+def test_a_group_that_is_never_reported_cannot_be_joined(switch):
+    agent = switch.run()
+    for group in ("224.0.0.1", "ff02::1", "ff01::5"):
+        result = agent.cli("join", group, check=False)
+        assert result.returncode == 65 and "never reported" in result.stderr
+    assert not agent.show("upstream")

@@ -6,8 +6,9 @@ import random
 
 import pytest
 
-from harness import FAMILIES, IPV4, ONE_QUERY, Repeater, frames, messages, programs, wait_for
-from harness.messages import IS_EX, TO_EX, TO_IN
+from harness import FAMILIES, IPV4, ONE_QUERY, Repeater, frames, messages, programs
+from harness import wait_equal, wait_for
+from harness.messages import ALLOW, IS_EX, TO_EX, TO_IN
 
 STORM_FRAMES = 150_000
 UNLIMITED = {"match": "*", "igmp-rate": "unlimited"}
@@ -125,6 +126,18 @@ def test_a_full_table_evicts_nothing_and_keeps_room_for_modest_ports(switch, fam
     sender.expect(family.group(1000), [])
     modest.join(family.group(5000))
     sender.expect(family.group(5000), [modest])
+
+
+def test_swapping_sources_in_a_nearly_full_table_fails_no_write(switch, family):
+    sender, host, _ = switch.hosts("sender", "host", "idle")
+    agent = switch.run({"datapath": {"max-entries": 100}})
+    old, new = ([family.source(number) for number in range(first, first + 60)] for first in (1, 61))
+    host.report((ALLOW, family.group(), old))
+    host.report((TO_EX, family.group(), new))
+    sender.expect(family.group(), [host], family.source(200))
+    assert agent.status()["map_write_failures"] == 0 and agent.counter("table_full", host) == 1
+    host.report((IS_EX, family.group(), new))
+    wait_equal(lambda: agent.status()["table"]["entries"], 61)
 
 
 def test_a_failed_map_write_is_reported_and_retried(switch, family):

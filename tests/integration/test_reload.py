@@ -110,3 +110,10 @@ def test_a_key_that_needs_a_restart_is_named(switch, key, value):
     assert after["ports"] == before["ports"]
     assert after["table"]["max_entries"] == before["table"]["max_entries"]
     assert "restart" not in agent.reload({}).stderr
+
+
+def test_a_reload_without_a_file_says_so(switch):
+    agent = switch.agent()
+    with_file = agent.command()
+    agent.command = lambda: [word for word in with_file if word not in ("-c", agent.policy_path)]
+    assert "restart it with -c FILE" in agent.start().cli("reload").stderr

@@ -135,6 +135,13 @@ def test_no_querier_is_found_whatever_the_policy_would_do(capture, family, durat
     assert remark in result["findings"][0]["text"]
 
 
+@pytest.mark.parametrize("first_query, expected", [(250, []), (600, ["no_querier"])])
+def test_a_querier_that_comes_late_is_found_missing(capture, family, first_query, expected):
+    result = capture.write((0, join(family.on_link(10), family.group())),
+                           *queries(family, 1, [first_query])).replay()
+    assert kinds(result) == expected
+
+
 def test_a_querier_that_falls_silent_is_blamed_and_not_its_hosts(capture, family):
     result = capture.write(*queries(family, 1, [0]), (1, join(family.on_link(10), family.group())),
                            (400, pim_hello(family.on_link(2)))).replay()
@@ -256,4 +263,4 @@ def test_what_cannot_be_read_gets_one_line_and_its_exit_code(capture, tmp_path):
 def test_output_that_cannot_be_written_is_an_error(capture):
     with open("/dev/full", "w") as full:
         done = capture.write().run(stdout=full)
-    assert done.returncode == 71 and "No space left" in done.stderr
+    assert done.returncode == 74 and "No space left" in done.stderr

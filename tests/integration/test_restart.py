@@ -122,8 +122,62 @@ def test_ports_that_changed_while_no_agent_ran(switch):
     agent.start()
     assert agent.await_port(heir)["number"] == number
     sender.expect(IPV4.group(2), [heir], unreachable=[gone])
-    sender.check(IPV4.group(), [], unreachable=[gone])
+    sender.expect(IPV4.group(), [], unreachable=[gone])
     assert programs.count_attached(switch.namespace, "gone") == 0
+
+
+def test_a_port_that_came_while_no_agent_ran_loses_nothing(switch, family):
+    sender, _ = switch.hosts("sender", "idle")
+    agent = switch.run({"datapath": {"agent-down": "hold"}})
+    agent.stop(signal.SIGUSR2)
+    late = switch.host("late")
+    sender.expect(family.group(), [late])
+    with sender.stream(family.group()) as stream:
+        agent.start()
+        stream.advance()
+        late.report((TO_EX, family.group()))
+        agent.await_fast_path(True)
+        stream.advance()
+    stream.assert_reached([late])
+    sender.check(family.group(2), [])
+
+
+def test_a_table_that_was_behind_its_agent_is_not_trusted(switch):
+    sender, listener = switch.hosts("sender", "listener")
+    agent = switch.run()
+    agent.kill()
+    # The 24 bytes of the header, then is_bridge, vlan_aware, hold and flood_all.
+    programs.overwrite_start(agent.pins / "state", b"\1", offset=27)
+    with sender.stream(IPV4.group()) as stream:
+        assert agent.start().status()["adopted"]
+        stream.advance()
+        listener.report((TO_EX, IPV4.group()))
+        agent.await_fast_path(True)
+        stream.advance()
+    stream.assert_complete(listener)
+    sender.check(IPV4.group(2), [])
+
+
+@pytest.mark.parametrize("then", ["run br9", "detach br9", "detach br0"])
+def test_a_renamed_bridge_is_taken_over_or_restored(switch, then):
+    switch.host("port")
+    agent = switch.run()
+    switch.ip("link set dev br0 down", "link set dev br0 name br9", "link set dev br9 up")
+    agent.await_log("br0 is now called br9")
+    agent.interface = "br9"
+    assert agent.detach(check=False).returncode == 75
+    agent.stop(signal.SIGUSR2)
+
+    command, agent.interface = then.split()
+    if command == "run":
+        assert agent.start().status()["adopted"]
+        agent.stop()
+    else:
+        agent.detach()
+    assert switch.namespace.link("br9")["linkinfo"]["info_data"]["mcast_snooping"] == 1
+    assert not list(agent.pin_dir.iterdir())
+    for device in ("br9", "port"):
+        wait_equal(lambda: programs.count_attached(switch.namespace, device), 0)
 
 
 @pytest.mark.slow

@@ -206,13 +206,35 @@ def test_a_port_that_may_send_nothing_can_still_join(switch, family):
     guest.check(family.group(1), [])
 
 
+# Where the EtherType would be, the later IPv6 ones have the bytes of one.
+DISGUISED = {IPV4: ["198.51.100.2"],
+             IPV6: ["2001:db8:700::1", "2001:db8:800::1", "2001:db8:86dd::1", "2001:db8:8100::1"]}
+
+
 def test_rules_and_joins_hold_behind_a_foreign_multi_buffer_xdp_program(lab, switch, family):
     """After one of these, some kernels hide the Ethernet header from TC ingress."""
     sender, listener, _ = switch.hosts("sender", "listener", "idle")
     for port in ("sender", "listener"):
         programs.attach_xdp(lab, switch.namespace, port, programs.XDP_FLAGS_SKB_MODE,
                             programs.XDP_HAS_FRAGS)
-    switch.run({"ports": [{"match": "sender", "send": DENY}]})
+    rules = [{"allow": {"source": family.source(ALLOWED)}}, {"deny": "any"}]
+    switch.run({"ports": [{"match": "sender", "send": rules}]})
     listener.join(family.group())
-    sender.expect(family.group(), [listener], source=family.source(ALLOWED))
-    sender.check(family.group(), [], source=family.source(DENIED))
+    sender.expect(family.group(), [listener], family.source(ALLOWED))
+    for source in DISGUISED[family]:
+        for tags in ([], [(DOT1Q, 10)], [(DOT1AD, 10), (DOT1Q, 20)]):
+            sender.check(family.group(), [], source, vlan=tags)
+
+
+@pytest.mark.needs("tc u32")
+@pytest.mark.parametrize("class_id", ["1:1", "1:a001", "1:b000"])
+def test_another_filters_class_is_not_taken_for_our_mark(switch, family, class_id):
+    sender, listener, *_ = switch.hosts("sender", "listener", "denied", "idle")
+    agent = switch.run({"ports": [{"match": "denied", "router": "always",
+                                   "receive": [{"deny": "any"}]}]})
+    switch.namespace.run("tc qdisc replace dev sender clsact")
+    switch.namespace.run("tc filter add dev sender ingress pref 60000 protocol all u32 "
+                         f"match u32 0 0 flowid {class_id}")
+    agent.await_fast_path(False)
+    listener.join(family.group())
+    sender.expect(family.group(), [listener])

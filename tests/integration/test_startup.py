@@ -191,3 +191,9 @@ def test_capabilities_are_dropped_after_attaching(switch):
     sender.expect(IPV4.group(), [late])
     agent.stop()
     assert_untouched(switch, agent, sender, late)
+
+
+def test_a_large_table_starts_under_a_limit_on_address_space(switch):
+    agent = switch.agent({"datapath": {"max-entries": 2_000_000}})
+    agent.start(prefix=["prlimit", "--as=300000000"])
+    assert agent.status()["table"]["max_entries"] == 2_000_000

@@ -157,6 +157,7 @@ static void what_can_have_no_effect_gets_a_warning(UNUSED void **state)
          "232.1.1.1}",
          "4:4", "can never match"},
         {"querier: {version: 2}\naccept-versions: 3", "1:20", "accept-versions refuses"},
+        {"accept-versions: [1, 2]", "1:18", "in version 3, which accept-versions refuses"},
     };
 
     expect_each(mistakes, ARRAY_SIZE(mistakes), true);

@@ -251,3 +251,17 @@ def test_a_vlan_device_on_a_port_keeps_its_frames(lab, switch):
     switch.ip("link del dev own")
     agent.await_filtering(IPV4, vlan=10)
     uplink.expect(GROUP, [listener], vlan=10)
+
+
+def test_the_vlan_survives_another_ingress_filter(vlans):
+    """Its class id takes the place of our mark, and no PVID tells the VLAN."""
+    sender, member = vlans.access("sender", 10), vlans.access("member", 10)
+    static = vlans.add(vlans.access("static", 20), 10, "untagged")
+    vlans.add(vlans.switch.host("idle"), 10, "untagged")
+    agent = vlans.run({"ports": [{"match": "static", "static": [{"group": GROUP, "vlan": 10}]}]})
+    vlans.switch.namespace.run("tc qdisc replace dev sender clsact")
+    vlans.switch.namespace.run("tc filter add dev sender ingress pref 60000 protocol all u32 "
+                               "match u32 0 0 flowid :1")
+    agent.await_fast_path(False)
+    member.join(GROUP)
+    vlans.expect(sender, 10, GROUP, {member: UNTAGGED, static: UNTAGGED})

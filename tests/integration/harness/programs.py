@@ -65,12 +65,12 @@ def _open_map(path):
     return os.fdopen(descriptor, "rb", buffering=0)
 
 
-def overwrite_start(path, data):
-    """Changes the first bytes of the first entry of a pinned array."""
+def overwrite_start(path, data, offset=0):
+    """Changes some bytes of the first entry of a pinned array."""
     value = ctypes.create_string_buffer(1 << 16)
     with _open_map(path) as pinned:
         assert _libbpf().bpf_map_lookup_elem(pinned.fileno(), bytes(4), value) == 0
-        value[:len(data)] = data
+        value[offset:offset + len(data)] = data
         assert _libbpf().bpf_map_update_elem(pinned.fileno(), bytes(4), value,
                                              ctypes.c_uint64(0)) == 0
 
