@@ -150,12 +150,22 @@ static msec_t earlier_if_ahead(msec_t next, msec_t moment, msec_t now)
     return moment > now ? msec_min(next, moment) : next;
 }
 
+/* Older hosts behind a router port hear the other ports' reports, and so withheld their own. */
+static void ask_former_router_ports(struct domain *domain, msec_t now, struct port_set former)
+{
+    port_set_remove_all(&former, &domain->state.routers);
+    port_set_for_each (port, &former)
+        port_set_put(&former, port, port_set_has(&domain->core->forwarding, port));
+    querier_refresh(domain, now, &former);
+}
+
 void domain_settle(struct domain *domain, msec_t now)
 {
     struct port_set routers_before = domain->state.routers;
     msec_t next = querier_elect(domain, now);
 
     next = msec_min(next, router_ports_update(domain, now));
+    ask_former_router_ports(domain, now, routers_before);
     proxy_update(domain, now, &routers_before);
     if (domain->state.querier.role == ROLE_NONE)
         domain->covered_until = domain->learning_until = 0;

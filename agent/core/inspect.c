@@ -46,6 +46,8 @@ void core_each_router(const struct core *core, unsigned vlan, enum family family
     for (size_t i = 0; i < domain->routers.count; i++) {
         const struct sighting *seen = &domain->routers.sightings[i];
 
+        if (!port_set_has(&core->forwarding, seen->port))
+            continue;
         visit(context, &(struct router_view){vlan, family, seen->port, seen->evidence,
                                              seen->address, sighting_expiry(seen)});
     }

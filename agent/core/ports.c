@@ -126,9 +126,11 @@ static void update_domains(struct core *core, msec_t now, unsigned number,
 
     for (struct domain *domain = domain_after(core, NULL); domain;
          domain = domain_after(core, domain)) {
-        if (stopped || banned)
+        if (stopped)
+            querier_forget_port(domain, number);
+        if (banned)
             forget_routers(domain, now, number);
-        else if (changed)
+        else if (stopped || changed || router_ports_sighting(domain, number))
             domain_settle(domain, now);
         if (!started)
             continue;
@@ -180,6 +182,9 @@ void core_remove_port(struct core *core, msec_t now, unsigned number)
         return;
     port->config = (struct core_port_config){0};
     update_domains(core, now, number, &before);
+    for (struct domain *domain = domain_after(core, NULL); domain;
+         domain = domain_after(core, domain))
+        router_ports_forget(domain, number);
     replace_statics(core, now, number, (struct join_list){0});
     port->present = false;
     port->was_refused = false;

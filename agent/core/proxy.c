@@ -103,8 +103,11 @@ void proxy_update(struct domain *domain, msec_t now, const struct port_set *rout
         memcmp(routers_before, &domain->state.routers, sizeof(*routers_before)) != 0;
 
     upstream_configure(domain->upstream, &settings);
-    if (switched && domain->proxying)
+    if (switched && domain->proxying) {
         upstream_forget_ports(domain->upstream);
+        /* A router that tracks hosts knows only us so far. */
+        querier_refresh(domain, now, &domain->core->forwarding);
+    }
     domain->proxying = domain->policy->proxy_reporting;
     if (domain->membership_count > 0 && (switched || (domain->proxying && routers_changed))) {
         domain->core->rescanning = true;
@@ -179,10 +182,13 @@ static void rescan_group(void *context, const struct core_group *group)
 
     for (size_t i = 0; i < group->member_count; i++) {
         struct membership *membership = group->members[i].membership;
+        struct domain *domain = membership_domain(rescan->core, membership);
         struct filter filter = membership_filter(membership, scratch->after, scratch->learned);
 
-        proxy_request(membership_domain(rescan->core, membership), membership, rescan->now,
-                      &filter);
+        /* On a new router port we go on speaking for the hosts until their next report passes. */
+        if (!domain->proxying || !membership->requested ||
+            !port_set_has(&domain->state.routers, membership->port))
+            proxy_request(domain, membership, rescan->now, &filter);
     }
 }
 

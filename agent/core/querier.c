@@ -254,12 +254,21 @@ static void ask_unreached_ports(const struct arrival *arrival)
     querier_refresh(arrival->domain, arrival->now, &unreached);
 }
 
+static bool has_older_rival(const struct domain *domain)
+{
+    for (size_t i = 0; i < RIVALS_MAX; i++)
+        if (domain->querier.rivals[i].state.deadline && domain->querier.rivals[i].state.version < 3)
+            return true;
+    return false;
+}
+
 void querier_hear_general(const struct arrival *arrival)
 {
     struct domain *domain = arrival->domain;
     const struct querier_state *elected = &domain->state.querier;
     const struct query *query = &arrival->message->query;
     struct rival heard = make_rival(domain, &arrival->message->source, arrival->mac);
+    bool had_older_rival = has_older_rival(domain);
 
     /* Sections 4.1.6 and 4.1.7. A short response time may be for this one query only. */
     heard.state.port = arrival->port;
@@ -285,6 +294,9 @@ void querier_hear_general(const struct arrival *arrival)
     domain_hosts_asked(domain, arrival->now, query->max_response, is_elected);
     if (is_elected)
         ask_unreached_ports(arrival);
+    /* The older querier itself has changed. Our older reports would go on hiding every source. */
+    if (is_elected && had_older_rival && !has_older_rival(domain))
+        upstream_forget_older_querier(domain->upstream);
 }
 
 void querier_forget_port(struct domain *domain, unsigned port)

@@ -127,10 +127,12 @@ int router_ports_adopt(struct domain *domain, msec_t now, const struct port_set 
 void router_ports_forget(struct domain *domain, unsigned port)
 {
     struct router_ports *routers = &domain->routers;
+    size_t kept = 0;
 
     for (size_t i = 0; i < routers->count; i++)
-        if (routers->sightings[i].port == port)
-            routers->sightings[i].expires = routers->sightings[i].others_expire = 0;
+        if (routers->sightings[i].port != port)
+            routers->sightings[kept++] = routers->sightings[i];
+    routers->count = kept;
 }
 
 /* The lower bound keeps to three solicitations a second however often they are asked for. */
@@ -185,7 +187,9 @@ msec_t router_ports_update(struct domain *domain, msec_t now)
             port_set_has(&domain->core->never_routers, sighting.port))
             continue;
         routers->sightings[kept++] = sighting;
-        port_set_put(&domain->state.routers, sighting.port, true);
+        /* A router is still there after its link has flapped, and may not have noticed. */
+        if (port_set_has(&domain->core->forwarding, sighting.port))
+            port_set_put(&domain->state.routers, sighting.port, true);
         next = msec_min(next, sighting_expiry(&sighting));
     }
     routers->count = kept;

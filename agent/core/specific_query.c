@@ -202,6 +202,18 @@ static void lower_timers(struct membership *membership, const struct query *quer
     }
 }
 
+/* Hosts take a query to any group that they are in, but only these two are sure to be such. */
+static bool is_addressed_to_members(const struct message *message)
+{
+    struct message general = *message;
+    struct addr all_systems;
+
+    general.query.group = addr_unspecified(message->family);
+    all_systems = wire_destination(&general);
+    return addr_equal(&message->destination, &message->query.group) ||
+           addr_equal(&message->destination, &all_systems);
+}
+
 void specific_query_heard(const struct arrival *arrival)
 {
     const struct domain *domain = arrival->domain;
@@ -211,7 +223,7 @@ void specific_query_heard(const struct arrival *arrival)
     msec_t lowered = arrival->now + domain->timers.last_member_query_count *
                                         msec_max(query->max_response, SHORTEST_RESPONSE_MSEC);
 
-    if (!group || query->suppress)
+    if (!group || query->suppress || !is_addressed_to_members(arrival->message))
         return;
     for (size_t i = 0; i < group->member_count; i++) {
         struct membership *membership = group->members[i].membership;

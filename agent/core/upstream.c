@@ -141,6 +141,11 @@ void upstream_forget_ports(struct upstream *upstream)
     forget_ports_in(upstream, &upstream->sweep.settled);
 }
 
+void upstream_forget_older_querier(struct upstream *upstream)
+{
+    memset(upstream->querier_present_until, 0, sizeof(upstream->querier_present_until));
+}
+
 void upstream_query(struct upstream *upstream, msec_t now, const struct message *query)
 {
     const struct query *asked = &query->query;

@@ -35,6 +35,8 @@ int upstream_listen(struct upstream *upstream, msec_t now, unsigned requester,
                     const struct addr *group, const struct filter *filter);
 /* Drops every port's request without telling the routers: proxy reporting was switched off. */
 void upstream_forget_ports(struct upstream *upstream);
+/* Ends a compatibility mode early, from the next call that tells the time. */
+void upstream_forget_older_querier(struct upstream *upstream);
 void upstream_query(struct upstream *upstream, msec_t now, const struct message *query);
 /* Takes on the version of a querier that an earlier agent heard. */
 void upstream_adopt_version(struct upstream *upstream, msec_t now, unsigned version);
