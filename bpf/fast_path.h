@@ -106,7 +106,7 @@ static __always_inline int send_pending(struct __sk_buff *skb, struct copier *co
     }
     /* Receive rules are applied in one place only, at egress. */
     ruled = has_rules(port->receive_rules);
-    skb->tc_index = ruled ? MARK_VLAN | copier->vlan : MARK_DECIDED;
+    mark_copy(skb, copier->vlan, ruled ? 0 : port->ifindex);
     if (last)
         return bpf_redirect(port->ifindex, 0);
     if (bpf_clone_redirect(skb, port->ifindex, 0) && !ruled)

@@ -11,6 +11,14 @@
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
+/* The local stack's copy of our query comes in like one from the wire, but past native XDP. */
+static __always_inline bool is_turned_round(const struct packet *packet)
+{
+    const struct bridge_state *bridge = packet->kind == PACKET_QUERY ? entry_at(&state, 0) : NULL;
+
+    return bridge && !bridge->is_bridge && packet->sender == bridge->own_mac;
+}
+
 static __always_inline int run_xdp(struct xdp_md *context)
 {
     struct frame frame = frame_from_xdp(context);
@@ -21,7 +29,7 @@ static __always_inline int run_xdp(struct xdp_md *context)
 
     struct packet packet = {};
 
-    if (classify(&frame, &packet) < PACKET_REPORT)
+    if (classify(&frame, &packet) < PACKET_REPORT || is_turned_round(&packet))
         return XDP_PASS;
     port = port_by_ifindex(context->ingress_ifindex);
     if (!port || port->parse_in_tc)
@@ -77,10 +85,10 @@ static __always_inline int receive(struct __sk_buff *skb, struct claim *claim)
         return TC_CONTINUE;
     packet.vlan = vlan_on_port(bridge, port, &packet);
 
-    if (packet.kind >= PACKET_REPORT) {
+    if (packet.kind >= PACKET_REPORT && !is_turned_round(&packet)) {
         /* What the agent sends on the bridge device is meant for the local stack alone. */
         if (port->number == PORT_LOCAL && is_from_agent(skb, bridge)) {
-            skb->tc_index = MARK_DECIDED;
+            set_mark(skb, MARK_LOCAL);
             return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
         }
         if (!port->parse_in_tc)
@@ -94,7 +102,7 @@ static __always_inline int receive(struct __sk_buff *skb, struct claim *claim)
     if (bridge->vlan_aware || packet.vlan)
         mark_vlan(skb, &packet);
     else if (is_our_mark(skb->tc_index))
-        skb->tc_index = 0;
+        set_mark(skb, 0);
 
     if (packet.kind == PACKET_DATA)
         claim->traffic_slot = count_traffic(&packet, port->number, skb->len);
@@ -119,15 +127,29 @@ int mcsnoop_ingress(struct __sk_buff *skb)
     return shortcut ? follow_shortcut(skb, shortcut) : receive(skb, &claim);
 }
 
+static __always_inline bool is_older_report(const struct packet *packet)
+{
+    __u8 type = packet->message.type;
+
+    if (packet->kind != PACKET_REPORT)
+        return false;
+    return packet->family == FAMILY_IPV4
+               ? type == IGMP_TYPE_V1_REPORT || type == IGMP_TYPE_V2_REPORT
+               : type == MLD_TYPE_V1_REPORT;
+}
+
 /* On a plain interface, egress is the only hook that sees what the machine itself sends. */
 static __always_inline void note_local_packet(struct __sk_buff *skb,
                                               const struct bridge_state *bridge,
-                                              const struct packet *packet)
+                                              struct port_entry *wire, const struct packet *packet)
 {
     if (packet->kind == PACKET_DATA)
         count_traffic(packet, PORT_LOCAL, skb->len);
     else if (packet->kind == PACKET_QUERY && !is_from_agent(skb, bridge))
         snoop_in_tc(skb, packet, entry_at(&ports, PORT_LOCAL));
+    else if (is_older_report(
+                 packet)) /* It silences the hosts on the wire, so it stands for them. */
+        snoop_in_tc(skb, packet, wire);
 }
 
 static __always_inline enum discard check_membership(struct __sk_buff *skb,
@@ -157,15 +179,14 @@ static __always_inline enum discard check_membership(struct __sk_buff *skb,
 SEC("tc")
 int mcsnoop_egress(struct __sk_buff *skb)
 {
-    const struct bridge_state *bridge = entry_at(&state, 0);
     __u32 mark = skb->tc_index;
-    const struct port_entry *port;
+    const struct bridge_state *bridge;
+    struct port_entry *port;
     enum discard reason;
 
     if (is_our_mark(mark))
-        skb->tc_index = 0;
-    /* Another filter turns the fast path off, and then this is its class id. */
-    if (!bridge || (mark == MARK_DECIDED && bridge->fast_path_until))
+        set_mark(skb, 0);
+    if (is_decided_copy(skb, mark))
         return TC_CONTINUE;
 
     struct frame frame = frame_from_skb(skb);
@@ -177,9 +198,10 @@ int mcsnoop_egress(struct __sk_buff *skb)
 
     if (!classify_skb(skb, &packet))
         return TC_CONTINUE;
+    bridge = entry_at(&state, 0);
     port = port_by_ifindex(skb->ifindex);
-    if (!port ||
-        (mark == MARK_DECIDED && port->number == PORT_LOCAL && packet.kind >= PACKET_REPORT))
+    if (!bridge || !port ||
+        (mark == MARK_LOCAL && port->number == PORT_LOCAL && packet.kind >= PACKET_REPORT))
         return TC_CONTINUE;
     packet.vlan = vlan_from_ingress(bridge, port, &packet, mark);
     if (packet.vlan == VLAN_UNKNOWN) {
@@ -188,8 +210,11 @@ int mcsnoop_egress(struct __sk_buff *skb)
         packet.vlan = vlan_on_the_way_out(bridge, &packet);
     }
 
-    if (!bridge->is_bridge)
-        note_local_packet(skb, bridge, &packet);
+    if (!bridge->is_bridge) {
+        if (skb->protocol == bpf_htons(PROTOCOL_TURN_ROUND) && is_from_agent(skb, bridge))
+            return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
+        note_local_packet(skb, bridge, port, &packet);
+    }
     reason = check_rules(&packet, port->receive_rules, DISCARD_RECEIVE_DENIED);
     if (reason == DISCARD_NONE)
         reason = check_membership(skb, bridge, &packet, port);

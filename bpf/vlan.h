@@ -9,21 +9,29 @@
 #include "classify.h"
 
 #define MARK_BITS 0xf000
-#define MARK_VLAN 0xa000    /* with the VLAN id in the low bits */
-#define MARK_DECIDED 0xb000 /* ingress has given the verdict for this copy */
+#define MARK_VLAN 0xa000  /* with the VLAN id in the low bits */
+#define MARK_LOCAL 0xb000 /* the agent's message for the local stack */
 
 #define VLAN_UNKNOWN VLAN_COUNT
 
 struct latest_packet {
     __u64 digest;
     __u32 vlan;
+    __u32 decided_for; /* the ifindex that a copy is on its way to, with its verdict given */
 };
 
 DEFINE_MAP(latest, BPF_MAP_TYPE_PERCPU_ARRAY, __u32, struct latest_packet, 1, 0);
 
+static __always_inline void set_mark(struct __sk_buff *skb, __u32 mark)
+{
+    skb->tc_index = mark;
+    /* Or the compiler may merge this store with another, which the verifier refuses. */
+    barrier();
+}
+
 static __always_inline bool is_our_mark(__u32 mark)
 {
-    return (mark & MARK_BITS) == MARK_VLAN || mark == MARK_DECIDED;
+    return (mark & MARK_BITS) == MARK_VLAN || mark == MARK_LOCAL;
 }
 
 static __always_inline __u16 outer_vlan(const struct packet *packet)
@@ -66,9 +74,31 @@ static __always_inline void mark_vlan(struct __sk_buff *skb, const struct packet
 {
     struct latest_packet *noted = entry_at(&latest, 0);
 
-    skb->tc_index = MARK_VLAN | packet->vlan;
+    set_mark(skb, MARK_VLAN | packet->vlan);
     if (noted)
-        *noted = (struct latest_packet){digest_of(packet), packet->vlan};
+        *noted = (struct latest_packet){digest_of(packet), packet->vlan, 0};
+}
+
+/* A copy reaches egress before this CPU does anything else. `ifindex` is 0 if egress is to judge.
+ */
+static __always_inline void mark_copy(struct __sk_buff *skb, __u16 vlan, __u32 ifindex)
+{
+    struct latest_packet *noted = entry_at(&latest, 0);
+
+    set_mark(skb, MARK_VLAN | vlan);
+    if (noted)
+        noted->decided_for = ifindex;
+}
+
+/* The mark alone will not do: any filter's class id may look like it. */
+static __always_inline bool is_decided_copy(const struct __sk_buff *skb, __u32 mark)
+{
+    struct latest_packet *noted = (mark & MARK_BITS) == MARK_VLAN ? entry_at(&latest, 0) : NULL;
+
+    if (!noted || noted->decided_for != skb->ifindex)
+        return false;
+    noted->decided_for = 0;
+    return true;
 }
 
 /* What ingress found, or VLAN_UNKNOWN. A class id may look like a mark, so it has to fit. */

@@ -13,6 +13,9 @@
 /* VLAN tags looked through, beside one that was taken out of the frame. */
 #define TAG_MAX 4
 
+/* As the packet socket's protocol: on a plain interface, the frame is for the local stack. */
+#define PROTOCOL_TURN_ROUND 0x9000
+
 enum ring_kind {
     RING_MESSAGE,   /* from TC: the packet and its VLAN */
     RING_UNPLACED,  /* from XDP: the packet */

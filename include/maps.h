@@ -38,6 +38,7 @@ struct bridge_state {
     __u64 fast_path_until; /* likewise: the fast path needs an agent to watch its safeguards */
     __u64 learning_period; /* how often the bridge is shown each sender */
     __u64 agent_cookie;    /* of the socket that the agent sends with */
+    __u64 own_mac;         /* its six bytes as they lie in memory */
     __u64 reachable[PORT_WORDS]; /* ports that the bridge floods multicast to */
     __u64 isolated[PORT_WORDS];
 };

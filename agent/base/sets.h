@@ -49,6 +49,14 @@ static inline void port_set_put(struct port_set *set, unsigned port, bool presen
     bitmap_put(set->words, port, present);
 }
 
+static inline struct port_set port_set_of(unsigned port)
+{
+    struct port_set set = {0};
+
+    port_set_put(&set, port, true);
+    return set;
+}
+
 static inline bool port_set_is_empty(const struct port_set *set)
 {
     return bitmap_next(set->words, PORT_COUNT, 0) == PORT_COUNT;

@@ -94,6 +94,17 @@ void core_refresh(struct core *core, msec_t now, unsigned vlan, const struct por
             querier_refresh(domain, now, ports);
 }
 
+msec_t core_refresh_time(const struct core *core)
+{
+    msec_t longest = 0;
+
+    for (const struct domain *domain = domain_after(core, NULL); domain;
+         domain = domain_after(core, domain))
+        longest = msec_max(longest, querier_refresh_response_time(domain));
+    /* The second query comes a second after the first. */
+    return 2 * MSEC_PER_SECOND + with_slack(longest);
+}
+
 void core_topology_change(struct core *core, msec_t now)
 {
     for (struct domain *domain = domain_after(core, NULL); domain;

@@ -150,6 +150,8 @@ void core_flush_port_vlan(struct core *core, msec_t now, unsigned port, unsigned
  * Requests that follow each other closely are merged. Does nothing while no querier is known:
  * multicast floods then, and the first General Query asks everybody. */
 void core_refresh(struct core *core, msec_t now, unsigned vlan, const struct port_set *ports);
+/* By when the hosts have answered a refresh, with a margin. */
+msec_t core_refresh_time(const struct core *core);
 /* Floods, and asks every port again. */
 void core_topology_change(struct core *core, msec_t now);
 

@@ -80,14 +80,6 @@ static inline msec_t msec_max(msec_t a, msec_t b)
     return a > b ? a : b;
 }
 
-static inline struct port_set port_set_of(unsigned port)
-{
-    struct port_set set = {0};
-
-    port_set_put(&set, port, true);
-    return set;
-}
-
 static inline void port_set_add_all(struct port_set *set, const struct port_set *other)
 {
     for (size_t i = 0; i < PORT_WORDS; i++)

@@ -93,10 +93,11 @@ static int describe_port(struct daemon *daemon, const struct link_port *before,
                          const struct link_port *port)
 {
     struct port_policy *policy = &daemon->port_policies[port->number];
+    bool renamed = before && strcmp(before->name, port->name) != 0;
     int rules_error = 0, map_error, core_error = 0, error;
     struct failure failure;
 
-    if (!before || strcmp(before->name, port->name) != 0) {
+    if (!before || renamed) {
         *policy = daemon_port_policy(daemon, daemon->policy, port);
         rules_error = datapath_set_port_rules(daemon->datapath, port->number, policy);
     }
@@ -105,8 +106,14 @@ static int describe_port(struct daemon *daemon, const struct link_port *before,
         daemon_write_domains(daemon);
     }
     map_error = datapath_set_port(daemon->datapath, before, port, policy);
-    if (port_set_has(&daemon->in_core, port->number))
+    if (port_set_has(&daemon->in_core, port->number)) {
+        struct port_set just_this = port_set_of(port->number);
+
         core_error = daemon_set_core_port(daemon, port);
+        /* Its former name's policy may have refused joins. */
+        if (renamed)
+            core_refresh(daemon->core, clock_now(), CORE_ALL_VLANS, &just_this);
+    }
     error = rules_error ?: map_error ?: core_error;
     if (error) {
         failure_set(&failure, EX_OSERR, "cannot set up %s: %s", port->name, strerror(-error));
@@ -118,7 +125,7 @@ static int describe_port(struct daemon *daemon, const struct link_port *before,
 static void attach_port(struct daemon *daemon, const struct link_port *port)
 {
     bool known = port_set_has(&daemon->in_core, port->number);
-    struct port_set just_this = {0};
+    struct port_set just_this = port_set_of(port->number);
     struct failure failure;
 
     if (datapath_attach_port(daemon->datapath, port, &failure)) {
@@ -126,7 +133,6 @@ static void attach_port(struct daemon *daemon, const struct link_port *port)
     } else if (daemon_set_core_port(daemon, port)) {
         port_failed(daemon, port->number, "out of memory for a new port");
     } else if (known) {
-        port_set_put(&just_this, port->number, true);
         core_refresh(daemon->core, clock_now(), CORE_ALL_VLANS, &just_this);
     }
 }
@@ -180,11 +186,10 @@ static void remove_port(struct daemon *daemon, const struct link_port *port)
 static void follow_vlans(struct daemon *daemon, const struct link_port *before,
                          const struct link_port *after)
 {
-    struct port_set just_this = {0};
+    struct port_set just_this = port_set_of(after->number);
 
     if (!port_set_has(&daemon->in_core, after->number))
         return;
-    port_set_put(&just_this, after->number, true);
     vlan_set_for_each (vlan, &before->forwarding_in) {
         if (!vlan_set_has(&after->forwarding_in, vlan))
             core_flush_port_vlan(daemon->core, clock_now(), after->number, vlan);

@@ -168,9 +168,8 @@ static void on_message(void *context, const struct ring_event *event, const uint
 static void on_lost(void *context, unsigned port)
 {
     struct daemon *daemon = context;
-    struct port_set ports = {0};
+    struct port_set ports = port_set_of(port);
 
-    port_set_put(&ports, port, true);
     core_refresh(daemon->core, clock_now(), CORE_ALL_VLANS, &ports);
 }
 

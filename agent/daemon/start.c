@@ -4,8 +4,6 @@
 
 #include "daemon/internal.h"
 
-/* Two refreshing queries and their answers. */
-#define ANSWER_TIME 3000
 #define LONGEST_START 60000
 
 struct adoption {
@@ -198,6 +196,6 @@ int daemon_start_datapath(struct daemon *daemon, struct failure *failure)
     if (datapath_poll_ring(datapath) && !keep_filtering)
         core_topology_change(daemon->core, clock_now());
     core_refresh(daemon->core, clock_now(), CORE_ALL_VLANS, links_ports(daemon->links));
-    datapath_flood_ports(datapath, &unheard, clock_now() + ANSWER_TIME);
+    datapath_flood_ports(datapath, &unheard, clock_now() + core_refresh_time(daemon->core));
     return 0;
 }

@@ -151,6 +151,8 @@ static void send_frame(struct transmitter *transmitter, const struct link_port *
 
     append(&head, &protocol, sizeof(protocol));
     memcpy(&to.sll_protocol, head.bytes + 2 * ETH_ALEN, sizeof(to.sll_protocol));
+    if (port->number == PORT_LOCAL && !links_bridge(transmitter->links)->is_bridge)
+        to.sll_protocol = htons(PROTOCOL_TURN_ROUND);
     if (size > 0 && sendmsg(transmitter->fd, &frame, 0) >= 0)
         return;
     datapath_count_discard(transmitter->datapath, port->number, DISCARD_SEND_FAILED);
@@ -189,8 +191,9 @@ void transmitter_send(struct transmitter *transmitter, unsigned vlan, const stru
         if (port && port != local && port_carries_vlan(bridge, port, vlan))
             send_on_port(transmitter, port, vlan, message, size);
     }
-    if (!bridge->is_bridge || !port_set_has(ports, PORT_LOCAL) ||
-        !port_carries_vlan(bridge, local, vlan))
+    /* On a plain interface it comes back in as if by the wire, where a report would be a join. */
+    if ((!bridge->is_bridge && message->kind != MESSAGE_QUERY) ||
+        !port_set_has(ports, PORT_LOCAL) || !port_carries_vlan(bridge, local, vlan))
         return;
     /* The local stack takes a packet from one of its own IPv4 addresses for a forgery. */
     if (message->family == FAMILY_IPV4)

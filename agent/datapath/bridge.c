@@ -28,10 +28,13 @@ void datapath_set_bridge(struct datapath *datapath, enum agent_down agent_down)
     const struct link_bridge *bridge = links_bridge(datapath->hooks.links);
     struct bridge_state *state = datapath->state;
     msec_t period = bridge->ageing_time / 4;
+    uint64_t mac = 0;
 
     /* With an ageing time of 0 the bridge keeps no addresses, and needs no hurry. */
     if (period > LEARNING_PERIOD || bridge->ageing_time == 0)
         period = LEARNING_PERIOD;
+    memcpy(&mac, bridge->mac, sizeof(bridge->mac));
+    PUBLISH(datapath, state->own_mac, mac);
     PUBLISH(datapath, state->is_bridge, bridge->is_bridge);
     PUBLISH(datapath, state->vlan_protocol, htons(bridge->vlan_protocol));
     PUBLISH(datapath, state->vlan_aware, bridge->vlan_aware);

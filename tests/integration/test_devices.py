@@ -3,6 +3,8 @@
 
 import socket
 
+import pytest
+
 from harness import Agent, Host, IPV4, frames, wait_for
 
 
@@ -64,11 +66,16 @@ def test_a_local_routing_daemon_gets_everything(switch, family):
     sender.expect(family.group(), [])
 
 
-def test_a_plain_interface_filters_what_the_machine_sends(lab, family, hook):
+def plain(lab, policy):
     here, there = lab.namespace(), lab.namespace()
     lab.veth(here, "eth0", there, "eth0")
-    machine, peer = Host(lab, "machine", here), Host(lab, "peer", there)
-    agent = Agent(lab, here, "eth0", {"datapath": {"hook": hook}}).start().await_filtering()
+    here.ip("link set dev lo up")
+    return (Host(lab, "machine", here), Host(lab, "peer", there),
+            Agent(lab, here, "eth0", policy).start().await_filtering())
+
+
+def test_a_plain_interface_filters_what_the_machine_sends(lab, family, hook):
+    machine, peer, agent = plain(lab, {"datapath": {"hook": hook}})
     assert agent.status()["kind"] == "interface"
     group = family.group()
     send_by_socket(machine, family, group).assert_reached([])
@@ -87,16 +94,11 @@ def test_a_plain_interface_filters_what_the_machine_sends(lab, family, hook):
 
 
 def test_a_plain_interface_is_one_port_with_a_policy(lab, family, hook):
-    here, there = lab.namespace(), lab.namespace()
-    lab.veth(here, "eth0", there, "eth0")
-    machine, peer = Host(lab, "machine", here), Host(lab, "peer", there)
     allowed, denied = family.group(1), family.group(2)
     rules = [{"deny": {"group": denied}}]
-    agent = Agent(lab, here, "eth0", {
+    machine, peer, agent = plain(lab, {
         "datapath": {"hook": hook}, "metrics": {"listen": "127.0.0.1:9776"},
         "ports": [{"match": "eth0", "router": "always", "receive": rules, "send": rules}]})
-    here.ip("link set dev lo up")
-    agent.start().await_filtering()
     peer.join(allowed)
     wait_for(lambda: agent.groups(port="eth0", group=allowed), "the join")
     send_by_socket(machine, family, allowed).assert_reached([peer])
@@ -113,6 +115,19 @@ def test_a_plain_interface_is_one_port_with_a_policy(lab, family, hook):
     assert [row["port"] for row in agent.show("ports")] == [":local", "eth0"]
     series = [line.rpartition(" ")[0] for line in agent.metrics().splitlines() if line[0] != "#"]
     assert len(series) == len(set(series))
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_local_sockets_answer_our_queries_on_a_plain_interface(lab, family, hook, version):
+    machine, peer, agent = plain(lab, {"datapath": {"hook": hook}, "querier": {"version": version},
+                                       "timers": {"query-interval": "1s"}})
+    group = family.group()
+    machine.join(group)
+    # More than a join repeats of its own accord.
+    wait_for(lambda: len(peer.heard(family, "report", group)) > 3, "answers to the queries")
+    assert agent.routers(family) == set() and agent.counter("unpaired") == 0
+    # An older host on the wire would have kept quiet.
+    machine.expect(group, [peer] if version == 2 else [])
 
 
 def test_a_plain_interface_that_joins_a_bridge_is_let_go(lab):

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from harness import IPV4, IPV6, messages, wait_for
+from harness import IPV4, IPV6, ONE_QUERY, messages, wait_for
 from harness.messages import ALLOW, TO_EX, TO_IN
 
 
@@ -157,3 +157,17 @@ def test_each_vlan_has_its_own_settings(switch, family, address):
     idle.await_heard(family, "query", vlan=20, version=3, robustness=5, interval_code=40)
     idle.await_heard(family, "query", vlan=0, version=3, robustness=2, interval_code=60)
     assert not idle.heard(family, "query", vlan=30)
+
+
+def test_a_renamed_port_gets_what_its_old_name_was_refused(switch, family):
+    sender, jailed = switch.hosts("sender", "jail0")
+    agent = switch.run({"timers": ONE_QUERY,
+                        "ports": [{"match": "jail*", "receive": [{"deny": "any"}]}]})
+    jailed.send(messages.join(jailed.on_link(family), family.group()))
+    agent.await_counter("join_denied", 1)
+    jailed.forget()
+    if switch.namespace.run("ip link set dev jail0 name free0", check=False).returncode:
+        pytest.skip("this kernel renames no device that is up")
+    jailed.await_heard(family, "query")
+    jailed.report((TO_EX, family.group()))
+    sender.expect(family.group(), [jailed])

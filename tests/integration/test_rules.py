@@ -227,14 +227,16 @@ def test_rules_and_joins_hold_behind_a_foreign_multi_buffer_xdp_program(lab, swi
 
 
 @pytest.mark.needs("tc u32")
-@pytest.mark.parametrize("class_id", ["1:1", "1:a001", "1:b000"])
-def test_another_filters_class_is_not_taken_for_our_mark(switch, family, class_id):
+@pytest.mark.parametrize("class_id", ["1:1", "1:a000", "1:a001", "1:b000"])
+@pytest.mark.parametrize("fast_path", ["auto", "on"])
+def test_another_filters_class_is_not_taken_for_our_mark(switch, family, class_id, fast_path):
     sender, listener, *_ = switch.hosts("sender", "listener", "denied", "idle")
-    agent = switch.run({"ports": [{"match": "denied", "router": "always",
-                                   "receive": [{"deny": "any"}]}]})
     switch.namespace.run("tc qdisc replace dev sender clsact")
     switch.namespace.run("tc filter add dev sender ingress pref 60000 protocol all u32 "
                          f"match u32 0 0 flowid {class_id}")
-    agent.await_fast_path(False)
+    switch.run({"datapath": {"fast-path": fast_path},
+                "ports": [{"match": "denied", "router": "always", "receive": [{"deny": "any"}]}]})
     listener.join(family.group())
     sender.expect(family.group(), [listener])
+    # To this MAC it goes through the bridge, and the filter, in either mode.
+    sender.check(family.group(), [listener], mac=BROADCAST)

@@ -254,6 +254,15 @@ static void test_every_port_in_one_group(void **state)
     assert_int_equal(sources, core_usage(rig->core).memberships);
 }
 
+static void test_a_refresh_waits_for_version_1_hosts(void **state)
+{
+    struct rig *rig = rig_start(state, "querier: {mode: on}");
+
+    assert_in_range(core_refresh_time(rig->core), SECONDS(2), SECONDS(4));
+    rig = rig_start(state, "querier: {mode: on, version: 1}");
+    assert_in_range(core_refresh_time(rig->core), SECONDS(11), SECONDS(14));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -270,6 +279,7 @@ int main(void)
         BOTH_FAMILIES(test_scan_visits_each_group_once_while_the_table_grows),
         BOTH_FAMILIES(test_mass_expiry_comes_in_slices_and_after_flooding),
         BOTH_FAMILIES(test_every_port_in_one_group),
+        BOTH_FAMILIES(test_a_refresh_waits_for_version_1_hosts),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
