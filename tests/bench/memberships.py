@@ -38,7 +38,7 @@ def joins(effort: Effort) -> list[Table]:
             sides = list(SMALL_BRIDGES)
             if not ipv6:
                 sides.append(partial(Mcsnoop, ports=4, agent_cpu=GENERATOR_CPU))
-            kernel, ours, *one_cpu = effort.fewer().in_turns(
+            kernel, ours, *one_cpu = effort.in_turns(
                 *(partial(_join_rate, side, groups, sources=sources, ipv6=ipv6) for side in sides))
             rows.append(Comparison(work, kernel, ours, None if ipv6 else target))
             rows += [Comparison(f"{work}, all on one CPU", kernel, each) for each in one_cpu]

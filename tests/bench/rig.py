@@ -39,7 +39,7 @@ class Effort:
         return max(count // self.divisor, 1)
 
     def fewer(self) -> "Effort":
-        """For samples that each need a new bridge."""
+        """For samples that are slow to take and hardly vary."""
         return replace(self, rounds=min(self.rounds, 3))
 
     def finer(self) -> "Effort":
