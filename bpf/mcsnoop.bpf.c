@@ -138,7 +138,8 @@ static __always_inline bool is_older_report(const struct packet *packet)
                : type == MLD_TYPE_V1_REPORT;
 }
 
-/* On a plain interface, egress is the only hook that sees what the machine itself sends. */
+/* On a plain interface, egress is the only hook that sees what the machine itself sends. An older
+ * report silences the hosts on the wire, so it stands for them. */
 static __always_inline void note_local_packet(struct __sk_buff *skb,
                                               const struct bridge_state *bridge,
                                               struct port_entry *wire, const struct packet *packet)
@@ -147,8 +148,7 @@ static __always_inline void note_local_packet(struct __sk_buff *skb,
         count_traffic(packet, PORT_LOCAL, skb->len);
     else if (packet->kind == PACKET_QUERY && !is_from_agent(skb, bridge))
         snoop_in_tc(skb, packet, entry_at(&ports, PORT_LOCAL));
-    else if (is_older_report(
-                 packet)) /* It silences the hosts on the wire, so it stands for them. */
+    else if (is_older_report(packet))
         snoop_in_tc(skb, packet, wire);
 }
 

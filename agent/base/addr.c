@@ -41,12 +41,18 @@ bool addr_is_link_scope_group(const struct addr *group)
     return wire[0] == 0xff && (wire[1] & 0x0f) <= 2;
 }
 
-bool addr_is_never_reported(const struct addr *group)
+bool addr_is_all_systems(const struct addr *group)
 {
     static const struct addr all_systems = {{[10] = 0xff, 0xff, 224, 0, 0, 1}};
     static const struct addr all_nodes = {{0xff, 0x02, [15] = 1}};
 
-    return addr_equal(group, &all_systems) || addr_equal(group, &all_nodes) ||
+    return addr_equal(group, &all_systems) || addr_equal(group, &all_nodes);
+}
+
+/* RFC 9776 section 5 and RFC 9777 section 6. */
+bool addr_is_never_reported(const struct addr *group)
+{
+    return addr_is_all_systems(group) ||
            (addr_family(group) == FAMILY_IPV6 && (group->bytes[1] & 0x0f) <= 1);
 }
 

@@ -80,6 +80,7 @@ bool addr_is_unspecified(const struct addr *addr);
 bool addr_is_multicast(const struct addr *addr);
 /* 224.0.0.0/24, and IPv6 groups of link scope or less: these always flood. */
 bool addr_is_link_scope_group(const struct addr *group);
+bool addr_is_all_systems(const struct addr *group); /* 224.0.0.1 or ff02::1 */
 /* All systems, and IPv6 scopes that never leave the node. */
 bool addr_is_never_reported(const struct addr *group);
 int addr_parse(const char *text, struct addr *addr); /* 0 or -EINVAL */

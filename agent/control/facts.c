@@ -67,8 +67,11 @@ struct filtering domain_filtering(const struct daemon_view *view, const struct d
     if (!domain)
         return (struct filtering){false, "no_state",
                                   "no query or report has been seen in this VLAN"};
-    if (domain->flood == FLOOD_NONE && daemon_flood_override(view, domain))
-        return (struct filtering){false, "datapath", daemon_flood_override(view, domain)};
+
+    const char *override = daemon_flood_override(view, domain);
+
+    if (domain->flood == FLOOD_NONE && override)
+        return (struct filtering){false, "datapath", override};
     return (struct filtering){domain->flood == FLOOD_NONE, flood_cause_name(domain->flood),
                               flood_cause_meaning(domain->flood)};
 }

@@ -205,13 +205,8 @@ static void lower_timers(struct membership *membership, const struct query *quer
 /* Hosts take a query to any group that they are in, but only these two are sure to be such. */
 static bool is_addressed_to_members(const struct message *message)
 {
-    struct message general = *message;
-    struct addr all_systems;
-
-    general.query.group = addr_unspecified(message->family);
-    all_systems = wire_destination(&general);
     return addr_equal(&message->destination, &message->query.group) ||
-           addr_equal(&message->destination, &all_systems);
+           addr_is_all_systems(&message->destination);
 }
 
 void specific_query_heard(const struct arrival *arrival)

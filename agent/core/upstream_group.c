@@ -20,7 +20,6 @@ struct upstream_group *upstream_group_find(const struct upstream *upstream,
     return node ? *node : NULL;
 }
 
-/* RFC 9776 section 5 and RFC 9777 section 6. */
 struct upstream_group *upstream_group_add(struct upstream *upstream, const struct addr *address)
 {
     struct upstream_group *group = malloc(sizeof(*group));

@@ -89,6 +89,13 @@ static void port_failed(struct daemon *daemon, unsigned number, const char *why)
     log_limited(&daemon->port_log, LEVEL_ERROR, "%s; trying again every second", why);
 }
 
+static void refresh_port(struct daemon *daemon, unsigned number, unsigned vlan)
+{
+    struct port_set just_this = port_set_of(number);
+
+    core_refresh(daemon->core, clock_now(), vlan, &just_this);
+}
+
 static int describe_port(struct daemon *daemon, const struct link_port *before,
                          const struct link_port *port)
 {
@@ -107,12 +114,10 @@ static int describe_port(struct daemon *daemon, const struct link_port *before,
     }
     map_error = datapath_set_port(daemon->datapath, before, port, policy);
     if (port_set_has(&daemon->in_core, port->number)) {
-        struct port_set just_this = port_set_of(port->number);
-
         core_error = daemon_set_core_port(daemon, port);
         /* Its former name's policy may have refused joins. */
         if (renamed)
-            core_refresh(daemon->core, clock_now(), CORE_ALL_VLANS, &just_this);
+            refresh_port(daemon, port->number, CORE_ALL_VLANS);
     }
     error = rules_error ?: map_error ?: core_error;
     if (error) {
@@ -125,7 +130,6 @@ static int describe_port(struct daemon *daemon, const struct link_port *before,
 static void attach_port(struct daemon *daemon, const struct link_port *port)
 {
     bool known = port_set_has(&daemon->in_core, port->number);
-    struct port_set just_this = port_set_of(port->number);
     struct failure failure;
 
     if (datapath_attach_port(daemon->datapath, port, &failure)) {
@@ -133,7 +137,7 @@ static void attach_port(struct daemon *daemon, const struct link_port *port)
     } else if (daemon_set_core_port(daemon, port)) {
         port_failed(daemon, port->number, "out of memory for a new port");
     } else if (known) {
-        core_refresh(daemon->core, clock_now(), CORE_ALL_VLANS, &just_this);
+        refresh_port(daemon, port->number, CORE_ALL_VLANS);
     }
 }
 
@@ -186,8 +190,6 @@ static void remove_port(struct daemon *daemon, const struct link_port *port)
 static void follow_vlans(struct daemon *daemon, const struct link_port *before,
                          const struct link_port *after)
 {
-    struct port_set just_this = port_set_of(after->number);
-
     if (!port_set_has(&daemon->in_core, after->number))
         return;
     vlan_set_for_each (vlan, &before->forwarding_in) {
@@ -198,7 +200,7 @@ static void follow_vlans(struct daemon *daemon, const struct link_port *before,
         if (!vlan_set_has(&before->forwarding_in, vlan) ||
             vlan_set_has(&before->untagged, vlan) != vlan_set_has(&after->untagged, vlan) ||
             (vlan == after->pvid && vlan != before->pvid))
-            core_refresh(daemon->core, clock_now(), vlan, &just_this);
+            refresh_port(daemon, after->number, vlan);
     }
 }
 
