@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 # Builds build/mcsnoop. Tests, linters, benchmarks and packaging are in mk/.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD ?= build
 CLANG ?= clang
 BPFTOOL ?= $(firstword $(wildcard /usr/lib/linux-tools/*/bpftool /usr/sbin/bpftool) bpftool)
 PKG_CONFIG ?= pkg-config
 
-LIBRARIES := libbpf yaml-0.1 libmnl libevent_core libevent_extra jansson libpcap libcap ncursesw
+LIBRARIES := libbpf yaml-0.1 libmnl libevent_core libevent_extra jansson libpcap libcap ncursesw \
+	zlib
 WARNINGS := -Wall -Wextra -Werror -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
 	-Wformat=2 -Wundef -Wvla -Wwrite-strings -Wpointer-arith -Wimplicit-fallthrough
 HARDENING := -fPIE -fstack-protector-strong -fstack-clash-protection \
@@ -17,10 +18,10 @@ SOURCE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DMCSNOOP_VERSION='"$(VERSION)"' -Iinclu
 	-isystem $(BUILD)/skeleton $(LIBRARY_FLAGS)
 LIBRARY_FLAGS := $(filter -I%,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
 LIBRARY_LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null)
-BPF_FLAGS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -ffile-prefix-map=$(CURDIR)=. \
+BPF_FLAGS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -Ibpf -ffile-prefix-map=$(CURDIR)=. \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch) -Wall -Wextra -Werror -Wshadow
 
-AGENT_SOURCES := $(sort $(wildcard agent/*/*.c))
+AGENT_SOURCES := $(sort $(wildcard agent/*/*.c agent/*/*/*.c))
 AGENT_OBJECTS := $(AGENT_SOURCES:%.c=$(BUILD)/%.o)
 SKELETON := $(BUILD)/skeleton/mcsnoop.skel.h
 
@@ -35,7 +36,8 @@ $(BUILD)/agent/%.o: agent/%.c | $(SKELETON)
 	@mkdir -p $(@D)
 	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(HARDENING) $(CFLAGS) -MD -MP -c -o $@ $<
 
-$(BUILD)/bpf/mcsnoop.bpf.o: bpf/mcsnoop.bpf.c $(wildcard bpf/*.h include/*.h) | check-tools
+$(BUILD)/bpf/mcsnoop.bpf.o: bpf/mcsnoop.bpf.c $(wildcard bpf/*.h bpf/*/*.h include/*.h \
+		include/*/*.h) | check-tools
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_FLAGS) -c -o $@ $<
 

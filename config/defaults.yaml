@@ -1,18 +1,23 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 # yaml-language-server: $schema=mcsnoop.schema.json
+# Written by `make keys` from agent/policy/keys.c.
 #
-# Every default, written out: this file means the same as an empty one. See mcsnoop.yaml(5).
+# Every default, written out: this file means the same as an empty one. A key in a
+# comment is not set by default. See mcsnoop.yaml(5).
 
 querier:
   mode: auto                  # auto | on | off
+  # address:
   version: 3
-  # address: [192.0.2.1, "fe80::1"]
 
 timers:
   robustness: 2
   query-interval: 125s
   query-response-interval: 10s
   last-member-query-interval: 1s
+  # last-member-query-count:
+  # startup-query-interval:
+  # startup-query-count:
   unsolicited-report-interval: 1s
 
 unregistered: routers         # routers | flood | drop
@@ -20,9 +25,15 @@ proxy-reporting: false
 accept-versions: [1, 2, 3]
 require-router-alert: false
 require-local-source: false
+# always-flood:
+link-scope: flood             # flood | filter
 
 ssm:
-  ranges: [232.0.0.0/8, "ff3x::/32"]
+  ranges: ["232.0.0.0/8", "ff3x::/32"]
+  # map:
+
+# joins:
+# watch:
 
 datapath:
   hook: auto                  # auto | xdp | xdp-generic | tc
@@ -31,14 +42,27 @@ datapath:
   max-entries: 262144
 
 metrics:
-  # listen: 127.0.0.1:9776
+  # listen:
+
+proxy:
+  # upstream:
+  # downstream:
+
+# vlans:
 
 ports:
   # Put your own entries above this one: the first that sets a key wins.
   - match: "*"
     router: auto              # auto | always | never
     leave: query              # query | tracked | immediate
+    # hook:                   # auto | xdp | xdp-generic | tc
+    remotes: flood            # flood | prune
     flood-unregistered: false
     max-groups: 16384
     max-sources: 1024
     igmp-rate: 2000
+    # static:
+    # receive:
+    # send:
+
+# bridges:

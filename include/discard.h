@@ -25,7 +25,7 @@
     X(NOT_MEMBER, not_member, "this port does not want the flow")                      \
     X(REPORT_WITHHELD, report_withheld, "reports go to router ports only")             \
     X(COPY_FAILED, copy_failed, "the fast path could not hand a copy to this port")    \
-    X(PORT_BLOCKED, port_blocked, "the port does not forward in the message's VLAN")   \
+    X(PORT_BLOCKED, port_blocked, "the bridge or its firewall refused the message")    \
     X(UNKNOWN_TYPE, unknown_type, "the message type is unknown, and was passed on")    \
     X(UNKNOWN_RECORD, unknown_record, "the record type is unknown")                    \
     X(BAD_GROUP, bad_group, "the group is not a multicast address")                    \
@@ -40,7 +40,12 @@
     X(SOURCE_LIMIT, source_limit, "the group is at max-sources")                       \
     X(TABLE_FULL, table_full, "the table is at max-entries")                           \
     X(NO_MEMORY, no_memory, "the agent is out of memory")                              \
-    X(SEND_FAILED, send_failed, "the agent could not send its own message")
+    X(SEND_FAILED, send_failed, "the agent could not send its own message")            \
+    X(TTL_EXPIRED, ttl_expired, "the proxy does not route a packet with a TTL of 1")   \
+    X(TOO_BIG, too_big, "the routed packet is larger than this interface's MTU")       \
+    X(SOURCE_REFUSED, source_refused, "the upstream's sources leave the sender out")   \
+    X(NOT_ROUTABLE, not_routable, "the proxy may not route the joined flow from here") \
+    X(UPSTREAM_REPORT, upstream_report, "the proxy ignores reports from upstream")
 
 enum discard {
     DISCARD_NONE,

@@ -1,16 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 /* Keys and values of the pinned maps. Times are nanoseconds of CLOCK_MONOTONIC, and a set of
- * ports is a bitmap of port numbers. Any change here, to events.h or to the order of the discard
- * reasons needs a new LAYOUT_VERSION. */
+ * ports is a bitmap of port numbers.
+ *
+ * Each bridge has tables of its own, which the programs find by its id (see bpf/tables.h). An agent
+ * copies its predecessor's tables, and fills with zeros what their values lack. So a field may be
+ * added at the end of an array's value, and a discard reason at the end of its list. Any other
+ * change here or in events.h needs a new LAYOUT_VERSION. */
 #pragma once
 
-#include <linux/bpf.h>
 #include <linux/types.h>
 
 #include "discard.h"
+#include "port_kind.h"
 #include "protocol.h"
+#include "routes.h"
 
-#define LAYOUT_VERSION 1
+#define LAYOUT_VERSION 2
+/* Layout 1 is 0.1.0's. Its values are the beginnings of today's. */
+#define OLDEST_LAYOUT 1
+/* How many bridges one agent can serve. */
+#define BRIDGE_COUNT 1024
 #define NSEC_PER_SECOND 1000000000ULL
 
 /* The first bytes of `state`. Every layout keeps them, so any release can restore the bridge. */
@@ -25,7 +34,7 @@ struct state_header {
 /* `state`: one entry. */
 struct bridge_state {
     struct state_header header;
-    __u8 is_bridge;
+    __u8 is_bridge; /* only for people: the programs go by each port's kind */
     __u8 vlan_aware;
     __u8 hold;      /* agent-down: hold */
     __u8 flood_all; /* the flow tables are not to be trusted */
@@ -34,13 +43,30 @@ struct bridge_state {
     __u32 fast_max_length; /* longer frames may exceed some port's MTU */
     __u32 ring_losses;
     __u32 epoch;           /* grows with every change to the maps: see epoch_is_steady() */
-    __u64 agent_until;     /* renewed by a working agent */
-    __u64 fast_path_until; /* likewise: the fast path needs an agent to watch its safeguards */
-    __u64 learning_period; /* how often the bridge is shown each sender */
-    __u64 agent_cookie;    /* of the socket that the agent sends with */
-    __u64 own_mac;         /* its six bytes as they lie in memory */
-    __u64 reachable[PORT_WORDS]; /* ports that the bridge floods multicast to */
+    __u8 refused_versions; /* bit N: queries of IGMP version N, or the matching MLD, are dropped */
+    __u8 always_floods;    /* `flooded` has entries with FLOODED_ALWAYS */
+    __u8 filters_link_scope; /* of IPv6, apart from ff02::1 */
+    __u64 agent_until;       /* renewed by a working agent */
+    __u64 fast_path_until;   /* likewise: the fast path needs an agent to watch its safeguards */
+    __u64 learning_period;   /* how often the bridge is shown each sender */
+    __u64 agent_cookie;      /* of the socket that the agent sends with */
+    __u64 own_mac;           /* its six bytes as they lie in memory */
+    __u64 reachable[PORT_WORDS]; /* ports that forward */
     __u64 isolated[PORT_WORDS];
+    __u32 id;               /* among the agent's bridges */
+    __u32 traffic_mask;     /* the size of `traffic`, less one */
+    __u32 traffic_full;     /* a stream has found no slot, so the agent makes more */
+    __s32 ring_backlog;     /* bytes of this bridge's events that the agent has yet to read */
+    __u32 watch_count;      /* entries in `watches` */
+    __u32 watch_generation; /* even, and new for each such list */
+    __u64 unwatched;        /* packets that found no slot in `streams` */
+    __u64 drop_until; /* as fast_path_until, for dropping what nobody wants ahead of the bridge */
+    /* The second, plus one, in which a filtered stream was last the bridge's to copy, and in which
+     * a packet last needed a flood that the MDB cannot give. */
+    __u32 copied_second[FAMILY_COUNT];
+    __u32 stray_second;
+    __u8 leased[FAMILY_COUNT]; /* the bridge goes by its MDB */
+    struct route_link route;
 };
 
 /* The epoch is even while the agent writes. What was read in an odd one holds until it moves. */
@@ -58,6 +84,24 @@ enum budget {
 
 /* During a reload a port is under its old and its new rules. */
 #define RULE_GENERATIONS 2
+
+/* A port's slot in `ports` and `counters` is its number. These tables, and `vlans`, end soon after
+ * the last entry in use. `devices`, which is not pinned, finds the slot for an ifindex. */
+struct port_slot {
+    __u16 bridge;
+    __u16 number;
+} __attribute__((aligned(4)));
+
+#define DEVICES_MAX_ENTRIES 16384
+/* The last slot found for each ifindex, modulo this. */
+#define PORT_HINTS 4096
+
+/* What native XDP may do with the streams that arrive by a port. */
+enum xdp_role {
+    XDP_ROLE_NONE,
+    XDP_ROLE_DROPS,
+    XDP_ROLE_FORWARDS /* and drops */
+};
 
 /* `ports`: indexed by port number. `port_numbers` finds the number for an ifindex. */
 struct port_entry {
@@ -78,12 +122,18 @@ struct port_entry {
     __u64 message_cost; /* 1 s / igmp-rate; 0 for unlimited */
     __u64 rate_debt_until[BUDGET_COUNT];
     __u64 ring_debt_until[BUDGET_COUNT];
+    __u32 bridge; /* its id */
+    enum port_kind kind;
+    __u8 xdp_role;
+    __u8 members_only; /* mcast_flood is off, or proxy_arp on */
+    __u8 to_unicast;   /* mcast_to_unicast, which TC egress carries out */
 };
 
 enum __attribute__((packed)) reports_to {
     REPORTS_TO_ALL,
     REPORTS_TO_ROUTERS,
-    REPORTS_TO_NONE
+    REPORTS_TO_NONE,
+    REPORTS_TO_POSSIBLE_ROUTERS /* all but `router: never`; older reports to router ports only */
 };
 
 /* Only for the next agent and for people: the programs do not read it. */
@@ -103,6 +153,9 @@ struct saved_querier {
 struct domain_entry {
     __u8 filtering;
     enum reports_to reports;
+    __u8 standing_in;      /* querier.mode auto is the only querier */
+    __u8 speaks_for_local; /* the agent reports in the local stack's place */
+    __u8 older_ssm;        /* only for the next agent */
     __u64 routers[PORT_WORDS];
     __u64 unregistered[PORT_WORDS]; /* who gets a group that nobody joined */
     struct saved_querier querier;
@@ -151,11 +204,28 @@ union any_flow_key {
 /* Every joined group has an any-source entry. A source that some port names has its own entry,
  * which then decides alone. */
 struct flow_entry {
-    /* Never taken by the programs. It makes the kernel update the entry in place; replacing it
-     * would let a concurrent look-up miss both the old and the new one. */
-    struct bpf_spin_lock lock;
+    /* Always 0, and kept for those who read dumps. Linux 6.1 allows no real lock in a table that
+     * is found through another. */
+    struct {
+        __u32 val;
+    } lock;
     __u32 has_sources;
     __u64 ports[BANK_WORDS];
+};
+
+#define FLOODED_MAX_ENTRIES 1024
+#define FLOODED_FAMILY_BITS 32
+
+/* `flooded`, which is not pinned: groups that flood whatever is joined. */
+struct flooded_key {
+    __u32 prefix_length; /* counts the family's bits too */
+    __u32 family;
+    __u8 group[16];
+};
+
+enum flooded {
+    FLOODED_UNDER_STAND_IN = 1,
+    FLOODED_ALWAYS
 };
 
 #define RULES_MAX_ENTRIES (1U << 20)
@@ -163,7 +233,8 @@ struct flow_entry {
 #define RULE_NODE_BITS 32
 #define RULE_NONE 0xffffffffU
 
-/* `rules`: the trie form that agent/policy/rules.h describes. IPv4 is in the first four bytes. */
+/* `rules`, shared by an agent's bridges: the trie form that agent/policy/rules.h describes. IPv4 is
+ * in the first four bytes. */
 struct rule_key {
     __u32 prefix_length; /* counts the node's bits too */
     __u32 node;
@@ -176,6 +247,10 @@ struct rule_entry {
     __u32 line;
     __u32 next_node;
 };
+
+/* A per-CPU table has to be of the size that the programs were loaded for. So there are two: this
+ * one, and PORT_COUNT. */
+#define FEW_PORTS 32
 
 /* `counters`: per CPU, indexed by port number. */
 struct counter_entry {
@@ -195,7 +270,7 @@ struct counter_entry {
 };
 
 #define TRAFFIC_BITS 15
-#define TRAFFIC_ENTRIES (1U << TRAFFIC_BITS)
+#define TRAFFIC_ENTRIES (1U << TRAFFIC_BITS) /* at most */
 #define TRAFFIC_PROBES 4
 /* A stream that has been silent this long gives up its slot. */
 #define TRAFFIC_IDLE_SECONDS 60
@@ -207,7 +282,26 @@ union packet_address {
     __u64 halves[2];
 };
 
-/* `traffic`: open addressing from traffic_home(), so that counting costs no hash-map look-up. */
+/* A reading of the coarse clock, which stands for as long as the jiffies do. */
+struct tick {
+    __u64 jiffies;
+    __u64 time;
+};
+
+/* What XDP has decided for a stream. */
+struct xdp_note {
+    __u64 verdict; /* a union xdp_verdict, whose bit fields bpftool would print as invalid JSON */
+    __u64 until;
+    struct tick tick;
+    __u64 sender;
+    __u64 held_until; /* it is not forwarded before, whatever the verdict */
+    __u16 max_length;
+    __u8 hindrance; /* these two are an enum hindrance */
+    __u8 held_for;
+};
+
+/* `traffic`: a slot for each stream. Open addressing from traffic_home(), masked by the table's
+ * size, so that counting costs no hash-map look-up. */
 struct traffic_entry {
     __u8 source[16] __attribute__((aligned(8)));
     __u8 group[16];
@@ -221,6 +315,9 @@ struct traffic_entry {
     __u64 packet_rate; /* in the second before `second` */
     __u64 byte_rate;
     __u32 family;
+    __u8 past_bridge; /* TC has forwarded or dropped its latest packet itself */
+    struct xdp_note xdp;
+    __u32 watch; /* the watch_generation that it was last judged by, plus one if it is watched */
 };
 
 static inline __attribute__((always_inline)) __u64 stream_hash(const union packet_address *source,

@@ -4,8 +4,11 @@
 
 BENCH_LOAD := $(BUILD)/bench/load
 
-$(BENCH_LOAD): $(wildcard tests/bench/*.[ch]) | check-tools
+$(BENCH_LOAD).sequence.o: tests/bench/sequence.bpf.c | check-tools
 	@mkdir -p $(@D)
+	$(CLANG) $(BPF_FLAGS) -c -o $@ $<
+
+$(BENCH_LOAD): $(filter-out %.bpf.c,$(wildcard tests/bench/*.[ch])) $(BENCH_LOAD).sequence.o
 	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) -o $@ $(filter %.c,$^) -Wl,--as-needed \
 		$(LIBRARY_LIBS)
 

@@ -9,9 +9,9 @@ FUZZERS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(sort $(wildcard tests/fuzz/fuzz_*.
 FUZZ_SECONDS ?= 60
 FUZZ := $(BUILD)/fuzz
 FUZZ_FLAGS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
-FUZZ_SOURCES := $(filter $(addprefix agent/,base/% wire/% core/% policy/% replay/% \
-	control/request.c control/rows.c control/table.c),$(AGENT_SOURCES)) \
-	tests/unit/craft.c tests/unit/craft_cases.c tests/bpf/frame.c tests/bpf/programs.c
+FUZZ_SOURCES := $(filter $(addprefix agent/,base/% wire/% protocol/% policy/% replay/% \
+	control/request.c output/% streams/figures.c streams/measure.c),$(AGENT_SOURCES)) \
+	tests/unit/support/craft.c tests/unit/support/craft_cases.c tests/bpf/frame.c tests/bpf/programs.c
 FUZZ_OBJECTS := $(FUZZ_SOURCES:%.c=$(FUZZ)/%.o)
 FUZZ_MAINS := $(patsubst %.c,$(FUZZ)/%.o,$(wildcard tests/fuzz/*.c))
 
@@ -21,7 +21,7 @@ fuzz-briefly-replay: FUZZ_RUNS := 500
 
 $(FUZZ)/%.o: %.c | $(SKELETON)
 	@mkdir -p $(@D)
-	$(CLANG) $(SOURCE_FLAGS) -Itests/unit -Itests/bpf -Wall -Wextra -Werror $(FUZZ_FLAGS) \
+	$(CLANG) $(SOURCE_FLAGS) -Itests/unit/support -Itests/bpf -Wall -Wextra -Werror $(FUZZ_FLAGS) \
 		-fsanitize=fuzzer-no-link -MD -MP -c -o $@ $<
 
 $(FUZZ)/libmcsnoop.a: $(FUZZ_OBJECTS)
@@ -34,11 +34,14 @@ $(FUZZ)/fuzz_%: $(FUZZ)/tests/fuzz/fuzz_%.o $(FUZZ)/libmcsnoop.a
 $(FUZZ)/write_seeds: $(FUZZ)/tests/fuzz/write_seeds.o $(FUZZ)/libmcsnoop.a
 	$(CLANG) $(FUZZ_FLAGS) -o $@ $^ $(LIBRARY_LIBS)
 
-$(FUZZ)/seeds.ok: $(FUZZ)/write_seeds tests/fuzz/literal_seeds.py \
-		$(wildcard config/*.yaml tests/unit/test_policy*.c)
+$(FUZZ)/seeds.ok: $(FUZZ)/write_seeds $(wildcard tests/fuzz/*_seeds.py) \
+		$(wildcard config/*.yaml tests/unit/policy/test_policy*.c)
 	@rm -rf $(FUZZ)/seeds
-	@mkdir -p $(addprefix $(FUZZ)/seeds/,bpf core decode policy replay request)
+	@mkdir -p $(addprefix $(FUZZ)/seeds/,bpf capture core decode policy replay request)
 	cd $(FUZZ)/seeds && ../write_seeds
+	cp $(FUZZ)/seeds/replay/* $(FUZZ)/seeds/capture
+	PYTHONPATH=tests/integration $(PYTHON) -B tests/fuzz/capture_seeds.py \
+		$(FUZZ)/seeds/capture $(FUZZ)/seeds/replay
 	cp $(filter %.yaml,$^) $(FUZZ)/seeds/policy
 	$(PYTHON) tests/fuzz/literal_seeds.py $(FUZZ)/seeds/policy $(filter %.c,$^)
 	@touch $@

@@ -6,11 +6,12 @@ SBINDIR ?= $(PREFIX)/sbin
 DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 ZSHDIR ?= $(DATADIR)/zsh/site-functions
+UNITS := $(notdir $(wildcard config/*.service))
 
 # One list serves install and uninstall: $(1) is run with a mode, a source and a destination.
 define each_installed_file
 $(1) 755 $(BUILD)/mcsnoop "$(DESTDIR)$(SBINDIR)/mcsnoop"; \
-$(1) 644 config/mcsnoop@.service "$(DESTDIR)$(UNITDIR)/mcsnoop@.service"; \
+for unit in $(UNITS); do $(1) 644 config/$$unit "$(DESTDIR)$(UNITDIR)/$$unit"; done; \
 $(1) 644 docs/man/mcsnoop.8 "$(DESTDIR)$(DATADIR)/man/man8/mcsnoop.8"; \
 $(1) 644 docs/man/mcsnoop.yaml.5 "$(DESTDIR)$(DATADIR)/man/man5/mcsnoop.yaml.5"; \
 $(1) 644 config/completions/mcsnoop.bash \
@@ -25,7 +26,7 @@ endef
 .PHONY: install uninstall deb
 install: $(BUILD)/mcsnoop
 	@set -e; put() { install -vD -m "$$@"; }; $(call each_installed_file,put)
-	sed -i 's|/usr/sbin/mcsnoop|$(SBINDIR)/mcsnoop|' "$(DESTDIR)$(UNITDIR)/mcsnoop@.service"
+	sed -i 's|/usr/sbin/mcsnoop|$(SBINDIR)/mcsnoop|' $(UNITS:%="$(DESTDIR)$(UNITDIR)/%")
 
 uninstall:
 	@set -e; remove() { rm -vf "$$3"; }; $(call each_installed_file,remove)

@@ -3,8 +3,10 @@
 
 TEST_SUITES := test-unit test-bpf test-fuzz test-integration $(TEST_SUITES) test-vm
 # The integration tests mostly wait, so they get more workers than there are cores.
-TEST_WORKERS ?= 4
-WITH_BINARY = MCSNOOP=$(abspath $(BUILD)/mcsnoop) BPFTOOL=$(BPFTOOL) PYTHONDONTWRITEBYTECODE=1
+TEST_WORKERS ?= 6
+WITH_BINARY = MCSNOOP=$(abspath $(BUILD)/mcsnoop) BPFTOOL=$(BPFTOOL) PYTHONDONTWRITEBYTECODE=1 \
+	MCSNOOP_0_1_0=$(abspath $(RELEASED_BINARY))
+RELEASED_BINARY := $(RELEASED)/mcsnoop
 
 .PHONY: test test-integration demo run-demo need-root
 need-root:
@@ -18,7 +20,10 @@ test: need-root
 run-suites: all
 	+@MAKE='$(MAKE)' scripts/run-suites $(TEST_SUITES)
 
-test-integration: need-root $(BUILD)/mcsnoop
+$(RELEASED_BINARY):
+	@tests/service/build-release $(RELEASED_COMMIT) $(RELEASED) all
+
+test-integration: need-root $(BUILD)/mcsnoop $(RELEASED_BINARY)
 	$(WITH_BINARY) $(PYTHON) -m pytest -q -n $(TEST_WORKERS) tests/integration $(PYTEST_ARGS)
 
 demo: need-root

@@ -1,17 +1,17 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-# cmocka tests under ASan and UBSan. tests/unit/test_NAME.c is one program; every other C file
-# there is support code that all of them may use.
+# cmocka tests under ASan and UBSan. tests/unit mirrors agent: each FOLDER/test_NAME.c is one
+# program, and all of them may use what is in support.
 
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-UNIT_MAINS := $(sort $(wildcard tests/unit/test_*.c))
+UNIT_MAINS := $(sort $(wildcard tests/unit/*/test_*.c))
 UNIT_TESTS := $(UNIT_MAINS:tests/unit/%.c=$(BUILD)/unit/%)
 SANITIZED_SOURCES := $(filter-out agent/cli/main.c,$(AGENT_SOURCES)) \
-	$(filter-out $(UNIT_MAINS),$(wildcard tests/unit/*.c))
+	$(wildcard tests/unit/support/*.c)
 SANITIZED_OBJECTS := $(SANITIZED_SOURCES:%.c=$(BUILD)/sanitized/%.o)
 
 $(BUILD)/sanitized/%.o: %.c | $(SKELETON)
 	@mkdir -p $(@D)
-	$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(SANITIZE) -MD -MP -c -o $@ $<
+	$(CC) $(SOURCE_FLAGS) -Itests/unit/support $(WARNINGS) $(SANITIZE) -MD -MP -c -o $@ $<
 
 $(BUILD)/sanitized/libmcsnoop.a: $(SANITIZED_OBJECTS)
 	@rm -f $@

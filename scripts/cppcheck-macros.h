@@ -7,13 +7,5 @@
 #define __type(name, type) type *name
 #define __always_inline inline
 #define __noinline
-#define TAILQ_ENTRY(type)  \
-    struct {               \
-        struct type *next; \
-    }
-#define TAILQ_HEAD(name, type) \
-    struct name {              \
-        struct type *first;    \
-    }
-#define TAILQ_FIRST(head) ((head)->first)
-#define TAILQ_FOREACH(item, head, link) for (item = (head)->first; item; item = item->link.next)
+
+#define json_object_foreach(object, key, value) while (((key) = next(object, &(value))))

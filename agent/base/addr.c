@@ -128,3 +128,18 @@ struct addr_text prefix_text(const struct prefix *prefix)
     snprintf(result.text + used, sizeof(result.text) - used, "/%u", prefix->length);
     return result;
 }
+
+struct addr unspecified_source(enum family family)
+{
+    static const struct addr last_link_local = {
+        {0xfe, 0x80, [8] = 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
+
+    return family == FAMILY_IPV4 ? addr_unspecified(family) : last_link_local;
+}
+
+bool is_unspecified_source(const struct addr *address)
+{
+    struct addr for_mld = unspecified_source(FAMILY_IPV6);
+
+    return addr_is_unspecified(address) || addr_equal(address, &for_mld);
+}

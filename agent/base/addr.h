@@ -78,7 +78,7 @@ const char *family_name(enum family family); /* "ipv4" or "ipv6" */
 struct addr addr_unspecified(enum family family);
 bool addr_is_unspecified(const struct addr *addr);
 bool addr_is_multicast(const struct addr *addr);
-/* 224.0.0.0/24, and IPv6 groups of link scope or less: these always flood. */
+/* 224.0.0.0/24, and IPv6 groups of link scope or less. See policy_always_floods. */
 bool addr_is_link_scope_group(const struct addr *group);
 bool addr_is_all_systems(const struct addr *group); /* 224.0.0.1 or ff02::1 */
 /* All systems, and IPv6 scopes that never leave the node. */
@@ -93,3 +93,8 @@ bool addr_in_sorted(const struct addr *addrs, size_t count, const struct addr *w
 /* False for an address of the other family. */
 bool prefix_contains(const struct prefix *prefix, const struct addr *addr);
 struct addr_text prefix_text(const struct prefix *prefix);
+
+/* The source of a message that has none: 0.0.0.0, or for MLD, whose hosts insist on a link-local
+ * one, the link-local address that loses every election. */
+struct addr unspecified_source(enum family family);
+bool is_unspecified_source(const struct addr *address);

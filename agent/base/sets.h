@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "protocol.h"
@@ -39,6 +40,15 @@ static inline unsigned bitmap_next(const uint64_t *words, unsigned size, unsigne
     return size;
 }
 
+static inline size_t count_bits(const uint64_t *words, size_t word_count)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < word_count; i++)
+        count += (size_t)__builtin_popcountll(words[i]);
+    return count;
+}
+
 static inline bool port_set_has(const struct port_set *set, unsigned port)
 {
     return bitmap_has(set->words, port);
@@ -55,6 +65,18 @@ static inline struct port_set port_set_of(unsigned port)
 
     port_set_put(&set, port, true);
     return set;
+}
+
+static inline void port_set_add_all(struct port_set *set, const struct port_set *other)
+{
+    for (size_t i = 0; i < PORT_WORDS; i++)
+        set->words[i] |= other->words[i];
+}
+
+static inline void port_set_remove_all(struct port_set *set, const struct port_set *other)
+{
+    for (size_t i = 0; i < PORT_WORDS; i++)
+        set->words[i] &= ~other->words[i];
 }
 
 static inline bool port_set_is_empty(const struct port_set *set)

@@ -2,12 +2,14 @@
 /* Small things that every layer uses. */
 #pragma once
 
+#include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define OWNER_OF(pointer, type, field) ((type *)(void *)((char *)(pointer)-offsetof(type, field)))
 #define UNUSED __attribute__((unused))
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
 
@@ -15,6 +17,21 @@
 typedef uint64_t msec_t;
 #define MSEC_NEVER UINT64_MAX
 #define MSEC_PER_SECOND 1000U
+
+static inline msec_t msec_min(msec_t a, msec_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline msec_t msec_max(msec_t a, msec_t b)
+{
+    return a > b ? a : b;
+}
+
+static inline size_t left_of(size_t limit, size_t used)
+{
+    return limit > used ? limit - used : 0;
+}
 
 static inline void cleanup_free(void *pointer)
 {

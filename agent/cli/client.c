@@ -8,8 +8,7 @@
 
 #include "base/escape.h"
 #include "cli/locate.h"
-#include "control/rows.h"
-#include "daemon/daemon.h"
+#include "output/rows.h"
 
 /* The longest silence within an answer. A monitor waits for ever. */
 #define ANSWER_SECONDS 60
@@ -19,6 +18,13 @@ struct connection {
     int fd;
     struct evbuffer *input;
     int patience; /* seconds */
+};
+
+struct question {
+    enum request_kind kind;
+    const char *line;
+    row_fn *take_row;
+    void *context;
 };
 
 static bool put_word(json_t *request, const char *key, const char *word)
@@ -31,9 +37,12 @@ static char *encode_request(const struct invocation *invocation, enum request_ki
     static const enum cli_option passed_on[] = {OPTION_PORT, OPTION_GROUP,   OPTION_VLAN,
                                                 OPTION_FROM, OPTION_INCLUDE, OPTION_EXCLUDE};
     const char *const *operands = invocation->operands;
+    const char *interface = invocation->options[OPTION_INTERFACE];
     json_auto_t *request = json_object();
     bool whole = put_word(request, "command", request_kind_name(kind));
 
+    if (interface)
+        whole &= json_object_set_new(request, "interface", value_name(interface)) == 0;
     for (size_t i = 0; i < ARRAY_SIZE(passed_on); i++)
         whole &=
             put_word(request, option_specs[passed_on[i]].name, invocation->options[passed_on[i]]);
@@ -108,8 +117,8 @@ static int read_ending(const char *line, struct failure *failure)
     return code == EX_OK ? 0 : failure_set(failure, (int)code, "%s", text + 1);
 }
 
-static int read_answer(struct connection *connection, enum request_kind kind, row_fn *take_row,
-                       void *context, struct failure *failure)
+static int read_answer(struct connection *connection, const struct question *question,
+                       struct failure *failure)
 {
     AUTO_FREE char *greeting = receive_line(connection, failure);
 
@@ -117,7 +126,7 @@ static int read_answer(struct connection *connection, enum request_kind kind, ro
         return -1;
     if (strcmp(greeting, CONTROL_GREETING) != 0)
         return not_understood(failure);
-    connection->patience = kind == REQUEST_MONITOR ? FOR_EVER : ANSWER_SECONDS;
+    connection->patience = question->kind == REQUEST_MONITOR ? FOR_EVER : ANSWER_SECONDS;
     for (;;) {
         AUTO_FREE char *line = receive_line(connection, failure);
 
@@ -125,20 +134,32 @@ static int read_answer(struct connection *connection, enum request_kind kind, ro
             return -1;
         if (strncmp(line, ROW_TAG, strlen(ROW_TAG)) != 0)
             return read_ending(line, failure);
-        if (!take_row(context, line + strlen(ROW_TAG)))
+        if (!question->take_row(question->context, line + strlen(ROW_TAG)))
             return out_of_memory(failure);
     }
+}
+
+static int ask_agent(void *context, int fd, struct failure *failure)
+{
+    const struct question *question = context;
+    struct connection connection = {fd, evbuffer_new(), GREETING_SECONDS};
+    int status;
+
+    if (!connection.input)
+        return out_of_memory(failure);
+    send_text(fd, question->line);
+    send_text(fd, "\n");
+    status = read_answer(&connection, question, failure);
+    evbuffer_free(connection.input);
+    return status;
 }
 
 int client_ask(const struct invocation *invocation, enum request_kind kind, row_fn *take_row,
                void *context, struct failure *failure)
 {
-    const char *run_dir = invocation->options[OPTION_RUN_DIR];
-    const char *interface = invocation->options[OPTION_INTERFACE];
-    struct connection connection = {.patience = GREETING_SECONDS};
     AUTO_FREE char *line = encode_request(invocation, kind);
+    struct question question = {kind, line, take_row, context};
     struct request request;
-    int status;
 
     if (!line)
         return out_of_memory(failure);
@@ -146,22 +167,7 @@ int client_ask(const struct invocation *invocation, enum request_kind kind, row_
     if (request_parse(line, strlen(line), &request, failure) < 0)
         return -1;
     request_release(&request);
-    if (interface && check_interface_name(interface, failure) < 0)
-        return -1;
-    connection.fd = locate_agent(run_dir ? run_dir : DEFAULT_RUN_DIR, interface, failure);
-    if (connection.fd < 0)
-        return -1;
-    send_text(connection.fd, line);
-    send_text(connection.fd, "\n");
-    connection.input = evbuffer_new();
-    if (connection.input) {
-        status = read_answer(&connection, kind, take_row, context, failure);
-        evbuffer_free(connection.input);
-    } else {
-        status = out_of_memory(failure);
-    }
-    close(connection.fd);
-    return status;
+    return locate_agents(invocation, kind == REQUEST_BRIDGES, ask_agent, &question, failure);
 }
 
 static bool append_row(void *rows, const char *row)
@@ -181,5 +187,14 @@ struct shown shown(const json_t *object, const char *key)
     struct shown result = {""};
 
     escape_text(ESCAPE_FOR_DISPLAY, text ? text : "-", result.text, sizeof(result.text));
+    return result;
+}
+
+struct shown heading_subject(const json_t *heading)
+{
+    struct shown result = shown(heading, "interface");
+
+    if (number_of(heading, "bridges") != 1)
+        snprintf(result.text, sizeof(result.text), "%lld bridges", number_of(heading, "bridges"));
     return result;
 }

@@ -24,10 +24,17 @@ struct shown {
 };
 
 struct shown shown(const json_t *object, const char *key);
+struct shown heading_subject(const json_t *heading); /* "br0", or "3 bridges" */
 
 static inline json_int_t number_of(const json_t *object, const char *key)
 {
     return json_integer_value(json_object_get(object, key));
+}
+
+/* Whether the list under this heading needs to name each row's bridge. */
+static inline bool spans_bridges(const json_t *heading)
+{
+    return number_of(heading, "bridges") > 1;
 }
 
 static inline bool is_set(const json_t *object, const char *key)

@@ -2,13 +2,17 @@
 /* The command line: its options and its commands. */
 #pragma once
 
+#include <limits.h>
 #include <stdbool.h>
 
 #include "base/failure.h"
 
 enum cli_option {
     OPTION_INTERFACE,
+    OPTION_PID,
     OPTION_CONFIG,
+    OPTION_OPTIONAL_CONFIG,
+    OPTION_WAIT,
     OPTION_QUERIER,
     OPTION_LOG_LEVEL,
     OPTION_PORT,
@@ -17,6 +21,7 @@ enum cli_option {
     OPTION_FROM,
     OPTION_INCLUDE,
     OPTION_EXCLUDE,
+    OPTION_ONLY_REMOTES,
     OPTION_RUN_DIR,
     OPTION_PIN_DIR,
     OPTION_JSON,
@@ -26,7 +31,7 @@ enum cli_option {
 };
 
 #define OPTION_BIT(name) (1U << OPTION_##name)
-#define MAX_OPERANDS 3
+#define ANY_OPERANDS UINT_MAX
 
 struct option_spec {
     const char *name;
@@ -36,8 +41,8 @@ struct option_spec {
 };
 
 struct invocation {
-    const struct command *command; /* NULL only with --help or --version */
-    const char *operands[MAX_OPERANDS];
+    const struct command *command;     /* NULL only with --help or --version */
+    const char *const *operands;       /* ends with NULL */
     const char *options[OPTION_COUNT]; /* NULL when absent; "" for a switch */
     bool json;
 };
@@ -45,8 +50,8 @@ struct invocation {
 struct command {
     const char *name;
     const char *operands;
-    unsigned operand_count;
-    unsigned options; /* OPTION_BITs */
+    unsigned operand_count; /* or ANY_OPERANDS */
+    unsigned options;       /* OPTION_BITs */
     const char *summary;
     const char *details;
     /* Returns -1 with the failure to print, or an exit code after saying all there is to say. */
@@ -56,6 +61,7 @@ struct command {
 extern const struct option_spec option_specs[OPTION_COUNT];
 extern const struct command commands[]; /* ends with a zeroed one */
 
+/* Gathers the command and its operands at the start of `argv`. */
 int invocation_parse(int argc, char **argv, struct invocation *invocation, struct failure *failure);
 /* The name becomes part of paths, so it must not lead out of their directories. */
 int check_interface_name(const char *name, struct failure *failure);
@@ -64,9 +70,11 @@ void help_print(const struct command *command); /* NULL for the overview */
 int command_run(const struct invocation *invocation, struct failure *failure);
 int command_detach(const struct invocation *invocation, struct failure *failure);
 int command_check(const struct invocation *invocation, struct failure *failure);
+int command_import(const struct invocation *invocation, struct failure *failure);
 int command_replay(const struct invocation *invocation, struct failure *failure);
 int command_show(const struct invocation *invocation, struct failure *failure);
 int command_explain(const struct invocation *invocation, struct failure *failure);
+int command_doctor(const struct invocation *invocation, struct failure *failure);
 int command_monitor(const struct invocation *invocation, struct failure *failure);
 int command_top(const struct invocation *invocation, struct failure *failure);
 int command_reload(const struct invocation *invocation, struct failure *failure);

@@ -3,7 +3,7 @@
 #include <getopt.h>
 #include <string.h>
 
-#include "cli/command.h"
+#include "cli/show.h"
 
 /* getopt's codes for the long options start past every character. */
 #define LONG_CODE 256
@@ -11,13 +11,12 @@
 
 struct words {
     unsigned count;
-    const char *list[MAX_OPERANDS + 2]; /* the command, its operands and the first one too many */
+    const char **list; /* the command and its operands, in the part of argv that has been read */
 };
 
 static void add_word(struct words *words, const char *word)
 {
-    if (words->count < ARRAY_SIZE(words->list))
-        words->list[words->count++] = word;
+    words->list[words->count++] = word;
 }
 
 static int take_option(int code, const char *word, struct invocation *invocation,
@@ -75,39 +74,69 @@ static int read_words(int argc, char **argv, struct invocation *invocation, stru
     return 0;
 }
 
-static int check_use(const struct invocation *invocation, const struct words *words,
-                     struct failure *failure)
+static int check_use(const struct invocation *invocation, struct failure *failure)
 {
     const struct command *command = invocation->command;
+    const char *surplus;
+    unsigned count = 0;
 
+    while (invocation->operands[count])
+        count++;
     for (unsigned i = 0; i < OPTION_COUNT; i++)
         if (invocation->options[i] && !(command->options & 1U << i))
             return failure_set(failure, EX_USAGE, "%s takes no --%s; see 'mcsnoop %s --help'",
                                command->name, option_specs[i].name, command->name);
-    if (words->count - 1 < command->operand_count)
+    if (command->operand_count == ANY_OPERANDS)
+        return 0;
+    if (count < command->operand_count)
         return failure_set(failure, EX_USAGE, "%s needs %s; see 'mcsnoop %s --help'", command->name,
                            command->operands, command->name);
-    if (words->count - 1 > command->operand_count)
+    if (count == command->operand_count)
+        return 0;
+    surplus = invocation->operands[command->operand_count];
+    if (command->options & OPTION_BIT(INTERFACE) && !invocation->options[OPTION_INTERFACE])
         return failure_set(failure, EX_USAGE,
-                           "'%.64s' is one word too many; see 'mcsnoop %s --help'",
-                           words->list[command->operand_count + 1], command->name);
-    return 0;
+                           "'%.64s' is one word too many; if it is a bridge, write -i %.64s, or "
+                           "else see 'mcsnoop %s --help'",
+                           surplus, surplus, command->name);
+    return failure_set(failure, EX_USAGE, "'%.64s' is one word too many; see 'mcsnoop %s --help'",
+                       surplus, command->name);
+}
+
+/* In `reload br0` and `status br0`, the last word can mean nothing but the bridge. */
+static void take_bridge_operand(struct invocation *invocation, struct words *words)
+{
+    const char **last = &words->list[words->count - 1];
+
+    if (words->count < 2 || invocation->options[OPTION_INTERFACE])
+        return;
+    if (invocation->command->run == command_reload
+            ? last == invocation->operands
+            : invocation->command->run == command_show && last == invocation->operands + 1 &&
+                  strcmp(invocation->operands[0], "status") == 0) {
+        invocation->options[OPTION_INTERFACE] = *last;
+        *last = NULL;
+    }
 }
 
 int invocation_parse(int argc, char **argv, struct invocation *invocation, struct failure *failure)
 {
-    struct words words = {0};
+    struct words words = {.list = (const char **)argv};
     const char *name;
 
     *invocation = (struct invocation){0};
     if (argc > 0 && read_words(argc, argv, invocation, &words, failure) < 0)
         return -1;
+    words.list[words.count] = NULL;
     invocation->json = invocation->options[OPTION_JSON] != NULL;
     name = words.list[0];
     if (name && strcmp(name, "help") == 0) {
         invocation->options[OPTION_HELP] = "";
         name = words.list[1];
     }
+    /* The name of a table stands for `show` and that name. */
+    if (name && show_has_table(name))
+        name = "show";
     for (const struct command *command = commands; name && command->name; command++)
         if (strcmp(name, command->name) == 0)
             invocation->command = command;
@@ -119,8 +148,10 @@ int invocation_parse(int argc, char **argv, struct invocation *invocation, struc
     if (!invocation->command)
         return failure_set(failure, EX_USAGE,
                            "no command; start with 'mcsnoop run BRIDGE', or see 'mcsnoop --help'");
-    memcpy(invocation->operands, &words.list[1], sizeof(invocation->operands));
-    return check_use(invocation, &words, failure);
+    /* cppcheck-suppress autoVariables ; argv outlives the invocation */
+    invocation->operands = (const char *const *)argv + (show_has_table(words.list[0]) ? 0 : 1);
+    take_bridge_operand(invocation, &words);
+    return check_use(invocation, failure);
 }
 
 int check_interface_name(const char *name, struct failure *failure)

@@ -21,8 +21,10 @@ static void reserve_standard_streams(void)
 
 static int start_command(const struct invocation *invocation, struct failure *failure)
 {
+    const unsigned of_clients = OPTION_BIT(INTERFACE) | OPTION_BIT(RUN_DIR);
+
     /* Clients need the widths of characters. A policy must read the same in every locale. */
-    if (invocation->command->options & OPTION_BIT(INTERFACE))
+    if ((invocation->command->options & of_clients) == of_clients)
         setlocale(LC_CTYPE, "");
     return invocation->command->run(invocation, failure);
 }

@@ -5,8 +5,9 @@
 
 #include "base/escape.h"
 #include "cli/command.h"
-#include "cli/policy_json.h"
-#include "control/rows.h"
+#include "output/policy_json.h"
+#include "output/rows.h"
+#include "policy/yaml/load.h"
 #include "replay/replay.h"
 
 static void report(void *diagnostics, const char *path, const struct policy_diagnostic *diagnostic)
@@ -49,7 +50,8 @@ int command_check(const struct invocation *invocation, struct failure *failure)
 {
     const char *path = invocation->operands[0];
     json_auto_t *diagnostics = json_array();
-    struct policy *policy = policy_load(path, report, diagnostics);
+    struct policy *policy =
+        policy_load(path, invocation->options[OPTION_INTERFACE], report, diagnostics);
     int status = policy ? EX_OK : refusal(path);
 
     if (!print_result(invocation, policy, diagnostics))
@@ -58,11 +60,18 @@ int command_check(const struct invocation *invocation, struct failure *failure)
     return status;
 }
 
+static void report_for_replay(void *stream, const char *path,
+                              const struct policy_diagnostic *diagnostic)
+{
+    if (!diagnostic->spares_replay)
+        policy_print_diagnostic(stream, path, diagnostic);
+}
+
 int command_replay(const struct invocation *invocation, struct failure *failure)
 {
     const char *path = invocation->options[OPTION_CONFIG];
     struct policy *policy =
-        path ? policy_load(path, policy_print_diagnostic, stderr) : policy_default();
+        policy_load(path, invocation->options[OPTION_INTERFACE], report_for_replay, stderr);
     int status;
 
     if (!policy)

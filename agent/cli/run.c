@@ -2,17 +2,21 @@
 /* `run` and `detach`. */
 #include "base/log.h"
 #include "cli/command.h"
-#include "control/rows.h"
 #include "daemon/daemon.h"
+#include "output/rows.h"
 
 static struct daemon_options common_options(const struct invocation *invocation)
 {
     const char *run_dir = invocation->options[OPTION_RUN_DIR];
     const char *pin_dir = invocation->options[OPTION_PIN_DIR];
+    const char *optional_path = invocation->options[OPTION_OPTIONAL_CONFIG];
 
     return (struct daemon_options){
-        .interface = invocation->operands[0],
-        .policy_path = invocation->options[OPTION_CONFIG],
+        .names = invocation->operands,
+        .policy_path = invocation->options[OPTION_CONFIG] ?: optional_path,
+        .policy_is_optional = optional_path != NULL,
+        .waits = invocation->options[OPTION_WAIT] != NULL,
+        .only_remotes = invocation->options[OPTION_ONLY_REMOTES] != NULL,
         .run_dir = run_dir ? run_dir : DEFAULT_RUN_DIR,
         .pin_dir = pin_dir ? pin_dir : DEFAULT_PIN_DIR,
     };
@@ -50,8 +54,13 @@ int command_run(const struct invocation *invocation, struct failure *failure)
     const char *querier = invocation->options[OPTION_QUERIER];
     const char *level = invocation->options[OPTION_LOG_LEVEL];
 
-    if (check_interface_name(options.interface, failure) < 0 ||
-        (querier && read_querier(querier, &options, failure) < 0) ||
+    if (options.policy_is_optional && invocation->options[OPTION_CONFIG])
+        return failure_set(failure, EX_USAGE, "give --config or --optional-config, not both");
+    for (const char *const *name = options.names; *name; name++) {
+        if (check_interface_name(*name, failure) < 0)
+            return -1;
+    }
+    if ((querier && read_querier(querier, &options, failure) < 0) ||
         (level && read_log_level(level, failure) < 0))
         return -1;
     return daemon_run(&options);
@@ -61,7 +70,7 @@ int command_detach(const struct invocation *invocation, struct failure *failure)
 {
     struct daemon_options options = common_options(invocation);
 
-    if (check_interface_name(options.interface, failure) < 0)
+    if (check_interface_name(options.names[0], failure) < 0)
         return -1;
-    return daemon_detach(&options);
+    return daemon_detach(&options, options.names[0]);
 }

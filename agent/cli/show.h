@@ -2,8 +2,9 @@
 #pragma once
 
 #include "cli/command.h"
-#include "control/table.h"
+#include "output/table.h"
 
-extern const struct column flow_columns[];
+extern const struct column interface_column, flow_columns[];
 
+bool show_has_table(const char *name);
 int show_status(const struct invocation *invocation, struct failure *failure);

@@ -8,29 +8,41 @@
 #include "base/escape.h"
 #include "cli/client.h"
 #include "cli/show.h"
+#include "cli/top_health.h"
+
+/* The rows of the answer. */
+enum {
+    HEADING_ROW,
+    TOTALS_ROW,
+    FIRST_STREAM_ROW
+};
 
 #define HEADER_LINES 2
 #define COLUMN_GAP 2
 /* What the last column keeps before another one is left out. */
-#define LISTENERS_WIDTH 9
+#define LISTENERS_WIDTH 24
+#define CUT_MARK "~"
 
 /* A narrow terminal loses the columns of the highest rank first. */
 static const struct {
     struct column column;
     unsigned rank;
 } fields[] = {
-    {{"byte_rate", "BIT/S", CELL_BIT_RATE}, 0}, {{"packet_rate", "PKT/S", CELL_NUMBER}, 3},
-    {{"packets", "PACKETS", CELL_NUMBER}, 5},   {{"vlan", "VLAN", CELL_NUMBER}, 4},
-    {{"group", "GROUP", CELL_TEXT}, 0},         {{"source", "SOURCE", CELL_TEXT}, 1},
-    {{"from", "FROM", CELL_TEXT}, 2},           {{"listeners", "LISTENERS", CELL_TEXT}, 0},
+    {{"byte_rate", "BIT/S", CELL_BIT_RATE}, 0}, {{"packet_rate", "PKT/S", CELL_NUMBER}, 4},
+    {{"packets", "PACKETS", CELL_NUMBER}, 6},   {{"interface", "INTERFACE", CELL_TEXT}, 2},
+    {{"vlan", "VLAN", CELL_NUMBER}, 5},         {{"group", "GROUP", CELL_TEXT}, 0},
+    {{"source", "SOURCE", CELL_TEXT}, 1},       {{"from", "FROM", CELL_TEXT}, 3},
+    {{"state", "HEALTH", CELL_TEXT}, 1},        {{"history", "HISTORY", CELL_TEXT}, 3},
+    {{"listeners", "LISTENERS", CELL_TEXT}, 0},
 };
 
 #define FIELD_COUNT ARRAY_SIZE(fields)
 
 struct top {
-    json_t *rows;           /* the totals, then the streams */
+    json_t *rows;
     struct failure trouble; /* of the last refresh */
     bool paused;
+    bool has_health;         /* a stream on the screen is watched */
     int first;               /* streams scrolled past */
     int widths[FIELD_COUNT]; /* 0: left out */
 };
@@ -49,7 +61,7 @@ static void describe_listeners(json_t *stream)
     json_object_set_new(stream, "listeners",
                         json_equal(ports, receivers)
                             ? json_string(text)
-                            : json_sprintf("%s (delivered to %s)", text,
+                            : json_sprintf("%s (sent to %s)", text,
                                            json_array_size(receivers) > 0 ? reached : "nobody"));
 }
 
@@ -74,36 +86,83 @@ static char *field_text(const json_t *stream, size_t field)
 /* The stream on a line of the list, or NULL past the last. */
 static json_t *stream_at(const struct top *top, int line)
 {
-    return json_array_get(top->rows, 1 + (size_t)top->first + (size_t)line);
+    return json_array_get(top->rows, FIRST_STREAM_ROW + (size_t)top->first + (size_t)line);
 }
 
-static void lay_out(struct top *top)
+static bool is_needed(const struct top *top, size_t field)
 {
-    int needed = LISTENERS_WIDTH;
+    const char *key = fields[field].column.key;
 
-    for (size_t field = 0; field < FIELD_COUNT - 1; field++) {
-        top->widths[field] = (int)strlen(fields[field].column.title);
+    if (strcmp(key, "state") == 0 || strcmp(key, "history") == 0)
+        return top->has_health;
+    return strcmp(key, "interface") != 0 || spans_bridges(json_array_get(top->rows, HEADING_ROW));
+}
+
+/* Neighbour discovery and the like: long addresses, and of little interest. */
+static bool is_idle_chatter(const json_t *stream)
+{
+    struct addr group;
+
+    return number_of(stream, "byte_rate") == 0 &&
+           addr_parse(shown(stream, "group").text, &group) == 0 && addr_is_link_scope_group(&group);
+}
+
+/* In characters, where the locale can tell. */
+static int text_width(const char *text)
+{
+    size_t count = mbstowcs(NULL, text, 0);
+
+    return (int)(count == (size_t)-1 ? strlen(text) : count);
+}
+
+/* Gives each column the width of its cells, and returns what they need together. */
+static int measure(struct top *top, bool with_chatter)
+{
+    int needed = -COLUMN_GAP;
+
+    for (size_t field = 0; field < FIELD_COUNT; field++) {
+        int *width = &top->widths[field];
+
+        *width = 0;
+        if (!is_needed(top, field))
+            continue;
+        *width = (int)strlen(fields[field].column.title);
         for (int line = 0; line < LINES - HEADER_LINES && stream_at(top, line); line++) {
             AUTO_FREE char *text = field_text(stream_at(top, line), field);
 
-            if (text && (int)strlen(text) > top->widths[field])
-                top->widths[field] = (int)strlen(text);
+            if (text && text_width(text) > *width &&
+                (with_chatter || fields[field].column.format != CELL_TEXT ||
+                 !is_idle_chatter(stream_at(top, line))))
+                *width = text_width(text);
         }
-        needed += top->widths[field] + COLUMN_GAP;
+        if (field == FIELD_COUNT - 1 && *width > LISTENERS_WIDTH)
+            *width = LISTENERS_WIDTH;
+        needed += *width + COLUMN_GAP;
     }
-    top->widths[FIELD_COUNT - 1] = COLS;
+    return needed;
+}
+
+/* Idle chatter comes last. It is cut short before a stream above it loses a column. */
+static void lay_out(struct top *top)
+{
+    int needed = measure(top, true);
+
+    if (needed > COLS && !is_idle_chatter(stream_at(top, 0)))
+        needed = measure(top, false);
     for (unsigned rank = FIELD_COUNT; rank > 0 && needed > COLS; rank--) {
         for (size_t field = 0; field < FIELD_COUNT; field++) {
-            if (fields[field].rank == rank) {
+            if (fields[field].rank == rank && top->widths[field] > 0) {
                 needed -= top->widths[field] + COLUMN_GAP;
                 top->widths[field] = 0;
             }
         }
     }
+    top->widths[FIELD_COUNT - 1] = COLS;
 }
 
-/* Cuts the text off at the right edge, where curses would go on in the next line. */
-static void put_clipped(int y, int x, const char *text)
+/* Stops before the column `end`, and at the right edge, where curses would go on in the next line.
+ * False if some of the text was left over. */
+static bool put_clipped(int y, int x, int end, const char *text)
 {
     while (*text) {
         mbstate_t state = {0};
@@ -114,12 +173,13 @@ static void put_clipped(int y, int x, const char *text)
             wide = L'?';
             length = 1;
         }
-        if (x + wcwidth(wide) > COLS)
-            return;
+        if (x + wcwidth(wide) > end || x + wcwidth(wide) > COLS)
+            return false;
         mvaddnwstr(y, x, &wide, 1);
         x += wcwidth(wide);
         text += length;
     }
+    return true;
 }
 
 /* NULL draws the titles. */
@@ -134,15 +194,18 @@ static void draw_stream(const struct top *top, int y, const json_t *stream)
 
         if (width == 0 || !text)
             continue;
-        put_clipped(y, fields[field].column.format == CELL_TEXT ? x : x + width - (int)strlen(text),
-                    text);
+        if (!put_clipped(
+                y, fields[field].column.format == CELL_TEXT ? x : x + width - (int)strlen(text),
+                x + width, text) &&
+            x < COLS)
+            mvaddstr(y, (x + width < COLS ? x + width : COLS) - 1, CUT_MARK);
         x += width + COLUMN_GAP;
     }
 }
 
 static void draw_title(const struct top *top)
 {
-    const json_t *totals = json_array_get(top->rows, 0);
+    const json_t *totals = json_array_get(top->rows, TOTALS_ROW);
     AUTO_FREE char *rate = cell_text(json_object_get(totals, "byte_rate"), CELL_BIT_RATE);
     char title[256];
 
@@ -150,19 +213,25 @@ static void draw_title(const struct top *top)
         escape_text(ESCAPE_FOR_DISPLAY, top->trouble.text, title, sizeof(title));
     else
         snprintf(title, sizeof(title), "%s%.64s  streams: %lld  bit/s: %s  pkt/s: %lld  (q quits)",
-                 top->paused ? "PAUSED  " : "", shown(totals, "interface").text,
+                 top->paused ? "PAUSED  " : "",
+                 heading_subject(json_array_get(top->rows, HEADING_ROW)).text,
                  number_of(totals, "streams"), rate ? rate : "-", number_of(totals, "packet_rate"));
-    put_clipped(0, 0, title);
+    put_clipped(0, 0, COLS, title);
 }
 
 static void draw(struct top *top)
 {
-    int last_first = (int)json_array_size(top->rows) - 1 - (LINES - HEADER_LINES);
+    int last_first = (int)json_array_size(top->rows) - FIRST_STREAM_ROW - (LINES - HEADER_LINES);
 
     if (top->first > last_first)
         top->first = last_first;
     if (top->first < 0)
         top->first = 0;
+    top->has_health = false;
+    for (int line = 0; line < LINES - HEADER_LINES && stream_at(top, line); line++) {
+        describe_listeners(stream_at(top, line));
+        top->has_health |= describe_health(stream_at(top, line));
+    }
     lay_out(top);
     erase();
     draw_title(top);
@@ -170,10 +239,8 @@ static void draw(struct top *top)
     mvhline(1, 0, ' ', COLS);
     draw_stream(top, 1, NULL);
     attroff(A_REVERSE);
-    for (int line = 0; line < LINES - HEADER_LINES && stream_at(top, line); line++) {
-        describe_listeners(stream_at(top, line));
+    for (int line = 0; line < LINES - HEADER_LINES && stream_at(top, line); line++)
         draw_stream(top, HEADER_LINES + line, stream_at(top, line));
-    }
     refresh();
 }
 
@@ -231,7 +298,9 @@ static int print_once(const json_t *rows, bool json, struct failure *failure)
     if (!table)
         return out_of_memory(failure);
     table_keep_order(table);
-    for (size_t i = 1; i < json_array_size(rows); i++) {
+    if (spans_bridges(json_array_get(rows, HEADING_ROW)))
+        table_lead_with(table, &interface_column);
+    for (size_t i = FIRST_STREAM_ROW; i < json_array_size(rows); i++) {
         if (!table_add(table, json_array_get(rows, i))) {
             table_abandon(table);
             return out_of_memory(failure);

@@ -9,19 +9,16 @@
 #include <event2/event.h>
 #include <sys/queue.h>
 #include <sys/socket.h>
-#include <sys/stat.h>
 
 #include "base/clock.h"
 #include "control/answer.h"
 #include "control/endpoint.h"
-#include "control/rows.h"
-#include "control/socket_path.h"
+#include "control/monitor.h"
+#include "control/socket_file.h"
+#include "output/rows.h"
 
 #define MAX_CLIENTS 64
-#define MAX_MONITORS 16
-#define LISTEN_BACKLOG 128
 #define LIST_BACKLOG_BYTES (64U << 10)
-#define MONITOR_BACKLOG_BYTES (1U << 20)
 /* When every place is taken, a client that has kept the agent waiting this long gives up its own.
  */
 #define PATIENCE_MSEC 1000
@@ -32,18 +29,19 @@ enum client_state {
     CLIENT_ASKED,
     CLIENT_LISTING,
     CLIENT_MONITORING,
+    CLIENT_AWAITING_RELOAD,
+    CLIENT_RELOADING,
     CLIENT_LEAVING,
 };
 
 struct client {
-    /* cppcheck-suppress unusedStructMember ; the queue macros use it */
     TAILQ_ENTRY(client) link;
     struct control *control;
     struct bufferevent *stream;
     enum client_state state;
     msec_t served_at;
     size_t request_length;
-    uint64_t lost_events;
+    struct monitor monitor;
     struct answer answer;
 };
 
@@ -52,15 +50,13 @@ TAILQ_HEAD(client_queue, client);
 
 struct control {
     struct event_base *base;
-    struct daemon *daemon;
-    char *path; /* set once the socket file is ours */
-    int fd;
-    struct event *accepting, *resume, *serving;
+    struct agent agent;
+    struct socket_file file;
+    struct event *accepting, *resume, *serving, *looking;
     struct client_queue clients; /* the one served longest ago comes first */
-    unsigned client_count, monitor_count;
+    unsigned client_count;
+    struct monitors monitors;
     struct endpoint *endpoint;
-    /* A port's last events come after it has left the model. Kept while there are monitors. */
-    char port_names[PORT_COUNT][IF_NAMESIZE];
 };
 
 static struct client *first_client(const struct control *control)
@@ -79,7 +75,8 @@ static void drop(struct client *client)
 
     TAILQ_REMOVE(&control->clients, client, link);
     control->client_count--;
-    control->monitor_count -= client->state == CLIENT_MONITORING;
+    if (client->state == CLIENT_MONITORING)
+        monitors_remove(&control->monitors, &client->monitor);
     bufferevent_free(client->stream);
     answer_release(&client->answer);
     free(client);
@@ -87,6 +84,8 @@ static void drop(struct client *client)
 
 static void finish(struct client *client)
 {
+    if (client->state == CLIENT_MONITORING)
+        monitors_remove(&client->control->monitors, &client->monitor);
     client->state = CLIENT_LEAVING;
     bufferevent_disable(client->stream, EV_READ);
     reply_end(&client->answer.reply);
@@ -94,9 +93,11 @@ static void finish(struct client *client)
 
 static bool has_work(const struct client *client)
 {
+    bool has_rows = client->state == CLIENT_LISTING ||
+                    (client->state == CLIENT_MONITORING && client->monitor.is_looking);
+
     return client->state == CLIENT_ASKED ||
-           (client->state == CLIENT_LISTING &&
-            reply_backlog(&client->answer.reply) < LIST_BACKLOG_BYTES);
+           (has_rows && reply_backlog(&client->answer.reply) < LIST_BACKLOG_BYTES);
 }
 
 /* A timer, because the loop looks at every descriptor before it runs one. */
@@ -105,32 +106,31 @@ static void schedule(struct control *control)
     evtimer_add(control->serving, &(struct timeval){0});
 }
 
-static const char *remember_name(struct control *control, unsigned port)
+static void look_soon(struct control *control)
 {
-    struct daemon_view view = daemon_view(control->daemon);
-    const char *name = port_name(&view, port);
-
-    if (name)
-        snprintf(control->port_names[port], IF_NAMESIZE, "%s", name);
-    return port < PORT_COUNT && control->port_names[port][0] ? control->port_names[port] : NULL;
+    if (control->monitors.count > 0 && !evtimer_pending(control->looking, NULL))
+        evtimer_add(control->looking, &(struct timeval){.tv_sec = 1});
 }
 
-/* The first row tells the client that it will miss nothing from now on. */
-static int start_monitor(struct client *client, const struct daemon_view *view)
+static void look_for_denials(evutil_socket_t fd UNUSED, short what UNUSED, void *context)
 {
-    struct control *control = client->control;
-    struct reply *reply = &client->answer.reply;
+    struct control *control = context;
 
-    if (control->monitor_count == MAX_MONITORS)
-        return failure_set(&reply->failure, EX_TEMPFAIL,
-                           "the agent already has %d monitors; stop one of them", MAX_MONITORS);
-    port_set_for_each (port, links_ports(view->links))
-        remember_name(control, port);
-    control->monitor_count++;
+    for (struct client *client = first_client(control); client; client = next_client(client))
+        if (client->state == CLIENT_MONITORING && !client->monitor.is_looking)
+            client->monitor.is_looking = answer_look_again(&client->answer);
+    schedule(control);
+    look_soon(control);
+}
+
+static int start_monitor(struct client *client)
+{
+    if (monitors_add(&client->control->monitors, &client->monitor, &client->answer) < 0)
+        return -1;
     client->state = CLIENT_MONITORING;
+    look_soon(client->control);
     bufferevent_set_timeouts(client->stream, NULL, NULL);
     bufferevent_enable(client->stream, EV_READ);
-    reply_row(reply, json_pack("{so}", "interface", value_name(links_bridge(view->links)->name)));
     return 0;
 }
 
@@ -140,25 +140,38 @@ static int start_answer(struct client *client)
     const char *line = (const char *)evbuffer_pullup(input, -1);
     struct answer *answer = &client->answer;
     struct failure *failure = &answer->reply.failure;
-    struct daemon_view view = daemon_view(answer->daemon);
 
     if (request_parse(line, client->request_length, &answer->request, failure) < 0)
         return -1;
     evbuffer_drain(input, evbuffer_get_length(input));
-    if (answer->request.kind == REQUEST_MONITOR)
-        return start_monitor(client, &view);
+    if (answer->request.kind == REQUEST_RELOAD) {
+        client->state = CLIENT_AWAITING_RELOAD;
+        answer->agent.callbacks->request_reload(answer->agent.context);
+        return 0;
+    }
     client->state = CLIENT_LISTING;
-    return port_find(&view, answer->request.port, &answer->port, failure);
+    if (answer_start(answer) < 0 ||
+        (answer->request.kind == REQUEST_MONITOR && start_monitor(client) < 0))
+        return -1;
+    /* It also tells a monitor that it will miss nothing from now on. */
+    answer_head(answer);
+    return 0;
 }
 
 /* The slice ends when the clock's millisecond does. */
 static void serve_slice(struct client *client)
 {
-    if (client->state == CLIENT_ASKED && start_answer(client) < 0)
+    if (client->state != CLIENT_ASKED)
+        roster_refresh(&client->answer.roster, &client->answer.agent);
+    else if (start_answer(client) < 0)
         finish(client);
     client->served_at = clock_now();
     while (has_work(client)) {
-        if (!answer_step(&client->answer))
+        bool has_more = answer_step(&client->answer);
+
+        if (client->state == CLIENT_MONITORING && client->answer.reply.failure.exit_code == 0)
+            client->monitor.is_looking = has_more;
+        else if (!has_more)
             finish(client);
         if (client->answer.now != client->served_at)
             break;
@@ -196,28 +209,6 @@ static void on_input(struct bufferevent *stream, void *context)
     }
 }
 
-static double wall_seconds(void)
-{
-    struct timespec now;
-    msec_t fraction;
-
-    clock_gettime(CLOCK_REALTIME, &now);
-    fraction = (msec_t)now.tv_nsec / NSEC_PER_MSEC;
-    return (double)now.tv_sec + (double)fraction / MSEC_PER_SECOND;
-}
-
-static void report_loss(struct client *client)
-{
-    char text[96];
-
-    snprintf(text, sizeof(text), "%ju events were lost because this monitor fell behind",
-             (uintmax_t)client->lost_events);
-    reply_row(&client->answer.reply,
-              json_pack("{sf ss so ss}", "time", wall_seconds(), "event", "lost", "count",
-                        value_count(client->lost_events), "text", text));
-    client->lost_events = 0;
-}
-
 static void on_drained(struct bufferevent *stream UNUSED, void *context)
 {
     struct client *client = context;
@@ -226,13 +217,19 @@ static void on_drained(struct bufferevent *stream UNUSED, void *context)
         drop(client);
     else if (client->state == CLIENT_LISTING)
         schedule(client->control);
-    else if (client->lost_events > 0)
-        report_loss(client);
+    else if (client->state == CLIENT_MONITORING)
+        monitor_report_loss(&client->monitor);
 }
 
 static void on_trouble(struct bufferevent *stream UNUSED, short what UNUSED, void *context)
 {
     drop(context);
+}
+
+static bool keeps_agent_waiting(const struct client *client)
+{
+    return client->state == CLIENT_ASKING || client->state == CLIENT_LEAVING ||
+           (client->state == CLIENT_LISTING && !has_work(client));
 }
 
 static bool make_room(struct control *control)
@@ -242,8 +239,7 @@ static bool make_room(struct control *control)
     if (control->client_count < MAX_CLIENTS)
         return true;
     for (struct client *client = first_client(control); client; client = next_client(client)) {
-        if (client->state != CLIENT_MONITORING && !has_work(client) &&
-            now - client->served_at >= PATIENCE_MSEC) {
+        if (keeps_agent_waiting(client) && now - client->served_at >= PATIENCE_MSEC) {
             drop(client);
             return true;
         }
@@ -274,7 +270,7 @@ static void admit(struct control *control, int fd)
     client->control = control;
     client->stream = stream;
     client->served_at = clock_now();
-    client->answer.daemon = control->daemon;
+    client->answer.agent = control->agent;
     client->answer.reply.output = bufferevent_get_output(stream);
     TAILQ_INSERT_TAIL(&control->clients, client, link);
     control->client_count++;
@@ -311,46 +307,49 @@ static void resume(evutil_socket_t fd UNUSED, short what UNUSED, void *context)
     event_add(control->accepting, NULL);
 }
 
-static int start_listening(struct control *control, const char *path)
+static int start_listening(struct control *control, const char *run_dir)
 {
-    int error;
+    int error = socket_file_open(&control->file, run_dir);
 
-    control->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    /* The file takes its mode from the socket, so it is never open to others. */
-    if (control->fd < 0 || fchmod(control->fd, S_IRUSR | S_IWUSR) < 0 ||
-        (unlink(path) < 0 && errno != ENOENT))
-        return -errno;
-    error = socket_path_bind(control->fd, path);
     if (error < 0)
         return error;
-    control->path = strdup(path);
     control->accepting =
-        event_new(control->base, control->fd, EV_READ | EV_PERSIST, on_connection, control);
+        event_new(control->base, control->file.fd, EV_READ | EV_PERSIST, on_connection, control);
     control->resume = evtimer_new(control->base, resume, control);
     control->serving = evtimer_new(control->base, serve, control);
-    if (!control->path || !control->accepting || !control->resume || !control->serving ||
-        event_add(control->accepting, NULL) < 0)
+    control->looking = evtimer_new(control->base, look_for_denials, control);
+    if (!control->accepting || !control->resume || !control->serving || !control->looking)
         return -ENOMEM;
-    return listen(control->fd, LISTEN_BACKLOG) < 0 ? -errno : 0;
+    return event_add(control->accepting, NULL) < 0 ? -ENOMEM : 0;
 }
 
-struct control *control_open(struct event_base *base, struct daemon *daemon,
-                             const char *socket_path, struct failure *failure)
+static int exit_code_of(int error)
+{
+    if (error == -EACCES || error == -EPERM)
+        return EX_NOPERM;
+    if (error == -ENAMETOOLONG)
+        return EX_USAGE;
+    return error == -ENOMEM || error == -EMFILE || error == -ENFILE ? EX_OSERR : EX_CANTCREAT;
+}
+
+struct control *control_open(struct event_base *base, struct agent agent, const char *run_dir,
+                             struct failure *failure)
 {
     struct control *control = calloc(1, sizeof(*control));
     int error = -ENOMEM;
 
     if (control) {
         control->base = base;
-        control->daemon = daemon;
+        control->agent = agent;
         TAILQ_INIT(&control->clients);
-        error = start_listening(control, socket_path);
+        error = start_listening(control, run_dir);
     }
     if (error == 0)
         return control;
-    failure_set(failure, error == -EACCES || error == -EPERM ? EX_NOPERM : EX_OSERR,
-                "cannot make the control socket: %s; choose another --run-dir than that of %s",
-                strerror(-error), socket_path);
+    failure_set(failure, exit_code_of(error),
+                "cannot create the control socket: %s; give a --run-dir that can be written, in "
+                "place of %s",
+                strerror(-error), run_dir);
     control_close(control);
     return NULL;
 }
@@ -370,45 +369,72 @@ void control_close(struct control *control)
         event_free(control->resume);
     if (control->serving)
         event_free(control->serving);
-    if (control->path)
-        unlink(control->path);
-    cleanup_close(&control->fd);
-    free(control->path);
+    if (control->looking)
+        event_free(control->looking);
+    socket_file_close(&control->file);
     free(control);
+}
+
+int control_add_name(struct control *control, const char *interface, struct failure *failure)
+{
+    int error = socket_file_link(&control->file, interface);
+
+    if (error == 0)
+        return 0;
+    return failure_set(failure, exit_code_of(error),
+                       "cannot create %s" BRIDGE_SOCKET_SUFFIX " in the run directory: %s; give "
+                       "another --run-dir",
+                       interface, strerror(-error));
+}
+
+void control_remove_name(struct control *control, const char *interface)
+{
+    socket_file_unlink(&control->file, interface);
+    monitors_forget_bridge(&control->monitors, interface);
+}
+
+void control_reload_begin(struct control *control)
+{
+    for (struct client *client = first_client(control); client; client = next_client(client))
+        if (client->state == CLIENT_AWAITING_RELOAD)
+            client->state = CLIENT_RELOADING;
+}
+
+void control_reload_report(void *control, const char *path,
+                           const struct policy_diagnostic *diagnostic)
+{
+    for (struct client *client = first_client(control); client; client = next_client(client))
+        if (client->state == CLIENT_RELOADING)
+            reply_row(&client->answer.reply, row_diagnostic(path, diagnostic));
+}
+
+void control_reload_end(struct control *control, bool reloaded)
+{
+    for (struct client *client = first_client(control); client; client = next_client(client)) {
+        if (client->state != CLIENT_RELOADING)
+            continue;
+        if (!reloaded)
+            failure_set(&client->answer.reply.failure, EX_CONFIG,
+                        "the policy was not reloaded, and the agent keeps the one it had");
+        finish(client);
+    }
 }
 
 int control_set_metrics(struct control *control, const char *listen, struct failure *failure)
 {
-    return endpoint_move(&control->endpoint, control->base, control->daemon, listen, failure);
+    return endpoint_move(&control->endpoint, control->base, control->agent, listen, failure);
 }
 
-static bool wants_event(const struct request *request, const struct core_event *event,
-                        const char *port)
+void control_publish(struct control *control, const struct bridge *bridge,
+                     const struct core_event *event)
 {
-    return request_has_vlan(request, event->vlan) && request_has_group(request, event->group) &&
-           (!request->port[0] || (port && name_matches(port, request->port)));
+    if (control && control->monitors.count > 0)
+        monitors_publish(&control->monitors, bridge, event);
 }
 
-void control_publish(struct control *control, const struct core_event *event)
+void control_publish_stream(struct control *control, const struct bridge *bridge,
+                            const struct stream_event *event)
 {
-    json_auto_t *row = NULL;
-    const char *port;
-
-    if (!control || control->monitor_count == 0)
-        return;
-    port = remember_name(control, event->port);
-    for (struct client *client = first_client(control); client; client = next_client(client)) {
-        struct reply *reply = &client->answer.reply;
-
-        if (client->state != CLIENT_MONITORING ||
-            !wants_event(&client->answer.request, event, port))
-            continue;
-        if (client->lost_events > 0 || reply_backlog(reply) >= MONITOR_BACKLOG_BYTES) {
-            client->lost_events++;
-            continue;
-        }
-        if (!row)
-            row = row_event(event, port, wall_seconds());
-        reply_row(reply, json_incref(row));
-    }
+    if (control && control->monitors.count > 0)
+        monitors_publish_stream(&control->monitors, bridge, event);
 }

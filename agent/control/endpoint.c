@@ -9,6 +9,7 @@
 #include <event2/event.h>
 #include <event2/http.h>
 #include <event2/listener.h>
+#include <sys/queue.h>
 #include <sys/stat.h>
 
 #include "base/clock.h"
@@ -19,8 +20,10 @@
 #define LISTEN_BACKLOG 128
 #define IDLE_SECONDS 10
 #define HEADER_BYTES 8192
-/* A page that took N milliseconds to make is served again for this many times N. */
-#define PAGE_REUSE_FACTOR 20
+#define CHUNK_BYTES (32U << 10)
+/* Making pages takes one part in this many of the time, apart from a burst after a rest. */
+#define TIME_SHARE 10
+#define BURST_MSEC 500
 
 /* libevent 2.1 neither limits connections nor tells when one that never sent a request ends. So a
  * connection is known by its descriptor, and counts as open while that is still the same socket. */
@@ -30,8 +33,20 @@ struct connection {
     uint64_t serial; /* 0 for a free place */
 };
 
+/* A page on its way. Its next chunk is made when the last one has been written. */
+struct scrape {
+    TAILQ_ENTRY(scrape) link;
+    struct endpoint *endpoint;
+    struct evhttp_request *request;
+    bool is_due; /* and so in the queue */
+    struct metrics_page page;
+};
+
+/* cppcheck-suppress unusedStructMember ; the queue macros use it */
+TAILQ_HEAD(scrape_queue, scrape);
+
 struct endpoint {
-    struct daemon *daemon;
+    struct agent agent;
     char listen[64];
     struct evhttp *http;
     struct evconnlistener *listener; /* belongs to `http` */
@@ -39,8 +54,10 @@ struct endpoint {
     struct bufferevent *newcomer;
     struct connection connections[MAX_CONNECTIONS];
     uint64_t serial;
-    struct evbuffer *page;
-    msec_t page_expires;
+    struct scrape_queue due;
+    struct event *serving;
+    struct evbuffer *chunk;
+    msec_t paid_until; /* when the time spent so far is within the share again */
 };
 
 /* Frees the port for other sockets that set SO_REUSEADDR, and can be undone. */
@@ -131,36 +148,117 @@ static void on_accept_error(struct evconnlistener *listener, void *context UNUSE
     listen_again(listener);
 }
 
-static int refresh_page(struct endpoint *endpoint)
+/* A timer, so that the loop looks at every descriptor between two chunks. */
+static void schedule(struct endpoint *endpoint)
 {
-    struct daemon_view view = daemon_view(endpoint->daemon);
-    msec_t started = clock_now(), spent;
+    msec_t allowed = clock_now() + (msec_t)BURST_MSEC * TIME_SHARE;
+    msec_t wait = endpoint->paid_until > allowed ? endpoint->paid_until - allowed : 0;
+    const struct timeval delay = {(time_t)(wait / MSEC_PER_SECOND),
+                                  (suseconds_t)(wait % MSEC_PER_SECOND * 1000)};
 
-    if (started < endpoint->page_expires)
-        return 0;
-    evbuffer_drain(endpoint->page, evbuffer_get_length(endpoint->page));
-    if (metrics_write(&view, endpoint->page) < 0)
-        return -1;
-    /* A difference of 1 may be no more than a tick of the clock. */
-    spent = clock_now() - started;
-    endpoint->page_expires = spent > 1 ? started + PAGE_REUSE_FACTOR * spent : 0;
-    return 0;
+    if (!TAILQ_EMPTY(&endpoint->due))
+        evtimer_add(endpoint->serving, &delay);
+}
+
+static void make_due(struct evhttp_connection *connection UNUSED, void *context)
+{
+    struct scrape *scrape = context;
+
+    if (!scrape->is_due)
+        TAILQ_INSERT_TAIL(&scrape->endpoint->due, scrape, link);
+    scrape->is_due = true;
+    schedule(scrape->endpoint);
+}
+
+static void free_scrape(struct scrape *scrape)
+{
+    if (scrape->is_due)
+        TAILQ_REMOVE(&scrape->endpoint->due, scrape, link);
+    roster_release(&scrape->page.roster);
+    free(scrape);
+}
+
+/* libevent leaves an unfinished request to us when its connection fails, but frees it when the
+ * server is freed. */
+static void on_closed(struct evhttp_connection *connection UNUSED, void *context)
+{
+    struct scrape *scrape = context;
+
+    if (!evhttp_request_get_connection(scrape->request))
+        evhttp_request_free(scrape->request);
+    free_scrape(scrape);
+}
+
+/* As metrics_step. The slice ends when the clock's millisecond does. */
+static int make_chunk(struct endpoint *endpoint, struct metrics_page *page)
+{
+    msec_t started = clock_now(), now;
+    int status;
+
+    roster_refresh(&page->roster, &endpoint->agent);
+    do {
+        status = metrics_step(page, &endpoint->agent, endpoint->chunk);
+        now = clock_now();
+    } while (status > 0 && now == started && evbuffer_get_length(endpoint->chunk) < CHUNK_BYTES);
+    if (endpoint->paid_until < started)
+        endpoint->paid_until = started;
+    endpoint->paid_until += (now - started) * TIME_SHARE;
+    return status;
+}
+
+static void send_chunk(evutil_socket_t unused UNUSED, short what UNUSED, void *context)
+{
+    struct endpoint *endpoint = context;
+    struct scrape *scrape = TAILQ_FIRST(&endpoint->due);
+    struct evhttp_connection *connection;
+    int status;
+
+    if (!scrape)
+        return;
+    TAILQ_REMOVE(&endpoint->due, scrape, link);
+    scrape->is_due = false;
+    connection = evhttp_request_get_connection(scrape->request);
+    status = make_chunk(endpoint, &scrape->page);
+    if (status < 0) {
+        /* Without its last chunk, no scraper takes the page for whole. */
+        evhttp_connection_free(connection);
+    } else if (status == 0) {
+        evhttp_connection_set_closecb(connection, NULL, NULL);
+        evhttp_send_reply_chunk(scrape->request, endpoint->chunk);
+        evhttp_send_reply_end(scrape->request);
+        free_scrape(scrape);
+    } else if (evbuffer_get_length(endpoint->chunk) > 0) {
+        evhttp_send_reply_chunk_with_cb(scrape->request, endpoint->chunk, make_due, scrape);
+    } else {
+        make_due(connection, scrape);
+    }
+    evbuffer_drain(endpoint->chunk, evbuffer_get_length(endpoint->chunk));
+    schedule(endpoint);
 }
 
 static void serve_metrics(struct evhttp_request *request, void *context)
 {
     struct endpoint *endpoint = context;
+    struct evhttp_connection *connection = evhttp_request_get_connection(request);
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+    struct scrape *scrape = calloc(1, sizeof(*scrape));
 
-    if (refresh_page(endpoint) < 0 ||
-        evbuffer_add(evhttp_request_get_output_buffer(request), evbuffer_pullup(endpoint->page, -1),
-                     evbuffer_get_length(endpoint->page)) < 0) {
+    if (!scrape || roster_take(&scrape->page.roster, &endpoint->agent) < 0) {
+        if (scrape)
+            free_scrape(scrape);
         evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
         return;
     }
+    scrape->endpoint = endpoint;
+    scrape->request = request;
     evhttp_add_header(headers, "Content-Type", "text/plain; version=0.0.4; charset=utf-8");
     evhttp_add_header(headers, "Connection", "close");
-    evhttp_send_reply(request, HTTP_OK, "OK", NULL);
+    evhttp_connection_set_closecb(connection, on_closed, scrape);
+    evhttp_send_reply_start(request, HTTP_OK, "OK");
+    /* From here on the client has nothing to say, and is idle only if it does not read. */
+    bufferevent_set_timeouts(evhttp_connection_get_bufferevent(connection), NULL,
+                             &(struct timeval){.tv_sec = IDLE_SECONDS});
+    make_due(connection, scrape);
 }
 
 static void serve_other(struct evhttp_request *request, void *context UNUSED)
@@ -175,10 +273,12 @@ static int start_server(struct endpoint *endpoint, struct event_base *base)
 
     if (evutil_parse_sockaddr_port(endpoint->listen, (struct sockaddr *)&address, &size) < 0)
         return -EINVAL;
-    endpoint->page = evbuffer_new();
+    TAILQ_INIT(&endpoint->due);
+    endpoint->chunk = evbuffer_new();
+    endpoint->serving = evtimer_new(base, send_chunk, endpoint);
     endpoint->http = evhttp_new(base);
     endpoint->resume = evtimer_new(base, resume, endpoint);
-    if (!endpoint->page || !endpoint->http || !endpoint->resume ||
+    if (!endpoint->chunk || !endpoint->serving || !endpoint->http || !endpoint->resume ||
         evhttp_set_cb(endpoint->http, "/metrics", serve_metrics, endpoint) < 0)
         return -ENOMEM;
     endpoint->listener = evconnlistener_new_bind(
@@ -200,7 +300,7 @@ static int start_server(struct endpoint *endpoint, struct event_base *base)
     return 0;
 }
 
-static int endpoint_open(struct endpoint **opened, struct event_base *base, struct daemon *daemon,
+static int endpoint_open(struct endpoint **opened, struct event_base *base, struct agent agent,
                          const char *listen)
 {
     struct endpoint *endpoint = calloc(1, sizeof(*endpoint));
@@ -208,7 +308,7 @@ static int endpoint_open(struct endpoint **opened, struct event_base *base, stru
 
     if (!endpoint)
         return -ENOMEM;
-    endpoint->daemon = daemon;
+    endpoint->agent = agent;
     snprintf(endpoint->listen, sizeof(endpoint->listen), "%s", listen);
     error = start_server(endpoint, base);
     if (error < 0)
@@ -218,7 +318,7 @@ static int endpoint_open(struct endpoint **opened, struct event_base *base, stru
     return error;
 }
 
-int endpoint_move(struct endpoint **endpoint, struct event_base *base, struct daemon *daemon,
+int endpoint_move(struct endpoint **endpoint, struct event_base *base, struct agent agent,
                   const char *listen, struct failure *failure)
 {
     struct endpoint *old = *endpoint, *moved = NULL;
@@ -227,17 +327,17 @@ int endpoint_move(struct endpoint **endpoint, struct event_base *base, struct da
     if (strcmp(listen, old ? old->listen : "") == 0)
         return 0;
     if (*listen)
-        error = endpoint_open(&moved, base, daemon, listen);
+        error = endpoint_open(&moved, base, agent, listen);
     /* The old address may be what is in the way, as when 127.0.0.1 widens to 0.0.0.0. */
     if (error == -EADDRINUSE && old) {
         stop_listening(old->listener);
-        error = endpoint_open(&moved, base, daemon, listen);
+        error = endpoint_open(&moved, base, agent, listen);
         if (error < 0)
             listen_again(old->listener);
     }
     if (error < 0)
         return failure_set(failure, error == -EACCES ? EX_NOPERM : EX_OSERR,
-                           "cannot serve metrics on %s: %s; choose another metrics.listen", listen,
+                           "cannot serve metrics on %s: %s; trying again every second", listen,
                            strerror(-error));
     endpoint_close(old);
     *endpoint = moved;
@@ -254,7 +354,9 @@ void endpoint_close(struct endpoint *endpoint)
         bufferevent_decref(endpoint->newcomer);
     if (endpoint->resume)
         event_free(endpoint->resume);
-    if (endpoint->page)
-        evbuffer_free(endpoint->page);
+    if (endpoint->serving)
+        event_free(endpoint->serving);
+    if (endpoint->chunk)
+        evbuffer_free(endpoint->chunk);
     free(endpoint);
 }

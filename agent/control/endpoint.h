@@ -3,12 +3,12 @@
 #pragma once
 
 #include "base/failure.h"
+#include "control/agent.h"
 
-struct daemon;
 struct endpoint;
 struct event_base;
 
 /* Makes *endpoint serve `listen`, or NULL for "". On failure the old one stays. 0 or -1. */
-int endpoint_move(struct endpoint **endpoint, struct event_base *base, struct daemon *daemon,
+int endpoint_move(struct endpoint **endpoint, struct event_base *base, struct agent agent,
                   const char *listen, struct failure *failure);
 void endpoint_close(struct endpoint *endpoint);

@@ -1,19 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-/* `explain`: the datapath's verdict, put into words with what the core knows of its cause. */
+#include "control/explain.h"
+
 #include <stdarg.h>
+#include <time.h>
 
 #include "base/discard_text.h"
-#include "control/answer.h"
-#include "control/rows.h"
+#include "output/rows.h"
+
+/* After this long, a time of day alone could be misread. */
+#define HALF_A_DAY (12 * 3600 * (msec_t)MSEC_PER_SECOND)
 
 struct explanation {
-    const struct daemon_view *view;
+    const struct bridge_view *view;
+    const char *policy_path;
     msec_t now;
     struct flow_question question;
     const struct link_port *port;
     struct verdict verdict;
     bool has_membership;
     struct membership_view membership; /* its lists are not kept */
+    msec_t expired_at;                 /* as core_expired_at */
     size_t evidence_count;
     size_t length;
     char reason[1024];
@@ -25,7 +31,10 @@ static const char *const cause_names[] = {
     [CAUSE_ROUTER_PORT] = "router_port",
     [CAUSE_LINK_SCOPE] = "link_scope",
     [CAUSE_FLOODING] = "flooding",
+    [CAUSE_ALWAYS_FLOOD] = "always_flood",
+    [CAUSE_WELL_KNOWN] = "well_known",
     [CAUSE_UNREGISTERED_FLOOD] = "unregistered_flood",
+    [CAUSE_UNGUARDED] = "unguarded",
     [CAUSE_NOT_ATTACHED] = "not_attached",
     [CAUSE_SEND_RULE] = "send_rule",
     [CAUSE_RECEIVE_RULE] = "receive_rule",
@@ -35,6 +44,7 @@ static const char *const cause_names[] = {
     [CAUSE_SOURCE_EXCLUDED] = "source_excluded",
     [CAUSE_NOT_MEMBER] = "not_member",
     [CAUSE_UNREGISTERED] = "unregistered",
+    [CAUSE_UNKNOWN] = "unknown",
 };
 
 static void PRINTF_LIKE(2, 3) say(struct explanation *story, const char *format, ...)
@@ -91,7 +101,7 @@ static void say_evidence(void *context, const struct router_view *router)
 static void say_rule(struct explanation *story, const char *kind, const char *port,
                      const char *effect)
 {
-    const char *path = story->view->options->policy_path;
+    const char *path = story->policy_path;
 
     say(story, "the %s rule of %s at line %u of %s %s it", kind, port, story->verdict.rule_line,
         path ? path : "the policy", effect);
@@ -102,7 +112,7 @@ static void say_flooding(struct explanation *story)
     enum family family = addr_family(&story->question.group);
     struct domain_state domain;
     bool known = core_domain(story->view->core, story->question.vlan, family, &domain);
-    struct filtering filtering = domain_filtering(story->view, known ? &domain : NULL);
+    struct filtering filtering = domain_filtering(known ? &domain : NULL);
 
     if (filtering.active)
         say(story, "%s gets everything until its hosts have answered", story->port->name);
@@ -135,7 +145,8 @@ static void say_blocked(struct explanation *story)
         (from != PORT_COUNT && say_if_blocked(story, links_port(story->view->links, from))))
         return;
     if (!story->port->floods_multicast)
-        say(story, "%s has mcast_flood off or proxy_arp on, so the bridge sends it no multicast",
+        say(story,
+            "%s has mcast_flood off or proxy_arp on, so it gets only the groups that it joins",
             story->port->name);
     else
         say(story, "the bridge does not forward from %s to %s", sender_port(story),
@@ -157,13 +168,40 @@ static void say_refusals(struct explanation *story)
                 discard_name(reasons[i]));
 }
 
+static time_t expiry_on_the_wall(const struct explanation *story)
+{
+    return (time_t)(wall_seconds() - (double)(story->now - story->expired_at) / MSEC_PER_SECOND);
+}
+
+static void say_expired(struct explanation *story, const char *group)
+{
+    time_t moment = expiry_on_the_wall(story);
+    char clock_text[32] = "";
+    struct tm local;
+
+    if (localtime_r(&moment, &local))
+        strftime(clock_text, sizeof(clock_text),
+                 story->now - story->expired_at < HALF_A_DAY ? "%T" : "%F %T", &local);
+    say(story, "%s was a member of %s until %s; its host stopped answering queries",
+        story->port->name, group, clock_text);
+}
+
 static void say_unwanted(struct explanation *story, const char *group, const char *source)
 {
     const struct policy *policy = story->view->policy;
     const char *port = story->port->name;
 
+    if (story->has_membership && addr_is_unspecified(&story->question.source)) {
+        say(story, "%s wants %s only from the sources that 'mcsnoop show groups' lists", port,
+            group);
+        return;
+    }
     if (story->has_membership) {
         say(story, "%s wants %s from other sources only, not from %s", port, group, source);
+        return;
+    }
+    if (story->expired_at != MSEC_NEVER) {
+        say_expired(story, group);
         return;
     }
     if (story->port->number == PORT_LOCAL)
@@ -179,6 +217,15 @@ static void say_unwanted(struct explanation *story, const char *group, const cha
     if (policy_is_ssm(policy, &story->question.group) &&
         !policy_ssm_mapping(policy, &story->question.group))
         say(story, "; the group is in the SSM range, where a join counts only if it names sources");
+}
+
+static void say_if_unguarded(struct explanation *story, unsigned port)
+{
+    const struct datapath *datapath = story->view->datapath;
+
+    if (port < PORT_COUNT && datapath_port_has_gap(datapath, port))
+        say(story, "; %s is %s", port_name(story->view, port),
+            datapath_port_hook_note(datapath, port));
 }
 
 static void say_cause(struct explanation *story, const char *group, const char *source)
@@ -200,7 +247,13 @@ static void say_cause(struct explanation *story, const char *group, const char *
                          addr_family(&story->question.group), say_evidence, story);
         break;
     case CAUSE_LINK_SCOPE:
-        say(story, "%s is a link-scope group, and those always flood", group);
+        say(story, "%s is a link-scope group, and floods whatever is joined", group);
+        break;
+    case CAUSE_ALWAYS_FLOOD:
+        say(story, "the group is listed in always-flood");
+        break;
+    case CAUSE_WELL_KNOWN:
+        say(story, "discovery and timing groups flood while querier.mode auto is the only querier");
         break;
     case CAUSE_FLOODING:
         say_flooding(story);
@@ -209,8 +262,13 @@ static void say_cause(struct explanation *story, const char *group, const char *
         say(story, "nobody has joined %s, and the policy floods unregistered groups to %s", group,
             port);
         break;
+    case CAUSE_UNGUARDED:
+        say(story, "rules and joins may not hold it back");
+        say_if_unguarded(story, story->question.from);
+        say_if_unguarded(story, story->port->number);
+        break;
     case CAUSE_NOT_ATTACHED:
-        if (story->port->number == PORT_LOCAL && !links_bridge(story->view->links)->is_bridge)
+        if (story->port->kind == PORT_KIND_STACK)
             say(story, "what arrives is left to the kernel, which gives it to sockets that joined");
         else
             say(story, "%s has no programs attached, so the bridge floods to it", port);
@@ -230,6 +288,9 @@ static void say_cause(struct explanation *story, const char *group, const char *
     case CAUSE_ISOLATED:
         say(story, "%s and %s are both isolated ports", sender_port(story), port);
         break;
+    case CAUSE_UNKNOWN:
+        say(story, "the kernel would not run the program that explains; ask again");
+        break;
     case CAUSE_SOURCE_EXCLUDED:
         say(story, "%s has joined %s but excludes the source %s", port, group, source);
         break;
@@ -248,6 +309,8 @@ static void tell(struct explanation *story)
         core_find_group(story->view->core, question->vlan, &question->group);
 
     story->verdict = datapath_explain(story->view->datapath, question, story->port->number);
+    story->expired_at =
+        core_expired_at(story->view->core, question->vlan, story->port->number, &question->group);
     if (group)
         core_group_each_membership(story->view->core, group, note_membership, story);
     say_cause(story, addr_text(&question->group).text, addr_text(&question->source).text);
@@ -261,58 +324,21 @@ static void tell(struct explanation *story)
             sender_port(story));
 }
 
-static int choose_vlan(const struct answer *answer, struct explanation *story,
-                       struct failure *failure)
+bool explain_flow(json_t *row, const struct bridge_view *view, const char *policy_path, msec_t now,
+                  const struct flow_question *question, const struct link_port *port)
 {
-    unsigned from = story->question.from;
-
-    story->question.vlan = answer->request.vlan;
-    if (story->question.vlan != REQUEST_NO_VLAN)
-        return 0;
-    story->question.vlan = story->port->pvid;
-    if (story->question.vlan == 0 && from != PORT_COUNT)
-        story->question.vlan = links_port(answer->view.links, from)->pvid;
-    if (story->question.vlan == 0 && links_bridge(answer->view.links)->vlan_aware)
-        return failure_set(failure, EX_USAGE, "%s has no PVID; say which VLAN with --vlan",
-                           story->port->name);
-    return 0;
-}
-
-bool step_explain(struct answer *answer)
-{
-    const struct daemon_view *view = &answer->view;
-    struct failure *failure = &answer->reply.failure;
     struct explanation story = {
-        .view = view,
-        .now = answer->now,
-        .question = {.source = answer->request.source, .group = answer->request.group},
-        .port = links_port(view->links, answer->port),
-    };
-    struct flow_question *question = &story.question;
-    struct traffic_view traffic;
-    bool seen;
+        .view = view, .policy_path = policy_path, .now = now, .question = *question, .port = port};
+    const struct verdict *verdict = &story.verdict;
 
-    if (port_find(view, answer->request.from, &question->from, failure) < 0 ||
-        choose_vlan(answer, &story, failure) < 0)
-        return false;
-    seen = datapath_traffic_find(view->datapath, question->vlan, &question->source,
-                                 &question->group, &traffic);
-    if (seen && question->from == PORT_COUNT && port_name(view, traffic.port))
-        question->from = traffic.port;
     tell(&story);
     /* clang-format off */
-    reply_row(&answer->reply, json_pack("{so so so si sb ss so so so sb so}",
-        "source", value_address(&question->source),
-        "group", value_address(&question->group),
-        "port", value_name(story.port->name),
-        "vlan", question->vlan,
-        "delivered", story.verdict.delivered,
-        "cause", cause_names[story.verdict.cause],
+    return json_object_update_new(row, json_pack("{sb ss so so so}",
+        "delivered", verdict->delivered,
+        "cause", cause_names[verdict->cause],
         "reason", value_text(story.reason),
-        "rule_line", story.verdict.rule_line ? value_count(story.verdict.rule_line) : json_null(),
-        "from", value_name(port_name(view, question->from)),
-        "seen", seen,
-        "packet_rate", value_count(seen ? traffic.packet_rate : 0)));
+        "rule_line", verdict->rule_line ? value_count(verdict->rule_line) : json_null(),
+        "expired_at", story.expired_at == MSEC_NEVER ? json_null()
+                                                     : json_integer(expiry_on_the_wall(&story)))) == 0;
     /* clang-format on */
-    return false;
 }

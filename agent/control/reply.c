@@ -5,7 +5,7 @@
 
 #include "base/escape.h"
 #include "control/request.h"
-#include "control/table.h"
+#include "output/rows.h"
 
 void reply_row(struct reply *reply, json_t *row)
 {
@@ -13,6 +13,19 @@ void reply_row(struct reply *reply, json_t *row)
 
     json_decref(row);
     if (!text || evbuffer_add_printf(reply->output, ROW_TAG "%s\n", text) < 0)
+        failure_set(&reply->failure, EX_OSERR, "the agent is out of memory");
+}
+
+/* Joining the texts is much cheaper than copying the row. */
+void reply_row_about(struct reply *reply, const char *interface, json_t *row)
+{
+    json_auto_t *name = value_name(interface);
+    AUTO_FREE char *quoted = name ? json_dumps(name, JSON_ENCODE_ANY) : NULL;
+    AUTO_FREE char *text = row ? json_dumps(row, JSON_LINE_FLAGS) : NULL;
+
+    json_decref(row);
+    if (!quoted || !text ||
+        evbuffer_add_printf(reply->output, ROW_TAG "{\"interface\":%s,%s\n", quoted, text + 1) < 0)
         failure_set(&reply->failure, EX_OSERR, "the agent is out of memory");
 }
 

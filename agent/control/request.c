@@ -6,7 +6,7 @@
 #define VLAN_ID_MAX 4094
 
 struct words {
-    const char *command, *port, *from, *vlan, *group, *source, *include, *exclude;
+    const char *command, *interface, *port, *from, *vlan, *group, *source, *include, *exclude;
 };
 
 const char *request_kind_name(enum request_kind kind)
@@ -19,9 +19,17 @@ const char *request_kind_name(enum request_kind kind)
         [REQUEST_TOP] = "top",           [REQUEST_EXPLAIN] = "explain",
         [REQUEST_MONITOR] = "monitor",   [REQUEST_RELOAD] = "reload",
         [REQUEST_JOIN] = "join",         [REQUEST_LEAVE] = "leave",
+        [REQUEST_BRIDGES] = "bridges",   [REQUEST_PROXY] = "proxy",
+        [REQUEST_STREAMS] = "streams",   [REQUEST_POLICY] = "policy",
     };
 
     return names[kind];
+}
+
+/* `show flows` writes it as a star. */
+bool request_means_any(const char *source)
+{
+    return strcmp(source, "any") == 0 || strcmp(source, "*") == 0;
 }
 
 static int parse_kind(const char *text, enum request_kind *kind, struct failure *failure)
@@ -32,13 +40,14 @@ static int parse_kind(const char *text, enum request_kind *kind, struct failure 
     return failure_set(failure, EX_USAGE, "the agent has no command '%.64s'", text);
 }
 
-static int parse_name(const char *text, char name[REQUEST_NAME_SIZE], struct failure *failure)
+static int parse_name(const char *text, const char *of, char *name, size_t size,
+                      struct failure *failure)
 {
     if (!text)
         return 0;
-    if (!*text || strlen(text) >= REQUEST_NAME_SIZE)
-        return failure_set(failure, EX_USAGE, "'%.64s' cannot be the name of a port", text);
-    snprintf(name, REQUEST_NAME_SIZE, "%s", text);
+    if (!*text || strlen(text) >= size)
+        return failure_set(failure, EX_USAGE, "'%.64s' cannot be the name of %s", text, of);
+    snprintf(name, size, "%s", text);
     return 0;
 }
 
@@ -123,6 +132,9 @@ static int parse_arguments(const struct words *words, struct request *request,
     if (request->kind == REQUEST_EXPLAIN) {
         if (!words->source || !request->has_group || !words->port)
             return failure_set(failure, EX_USAGE, "explain needs a source, a group and a port");
+        request->any_source = request_means_any(words->source);
+        if (request->any_source)
+            return 0;
         return parse_source(words->source, &request->group, &request->source, failure);
     }
     if (!joins)
@@ -147,14 +159,17 @@ int request_parse(const char *line, size_t length, struct request *request, stru
                            REQUEST_MAX_BYTES);
     object = json_loadb(line, length, JSON_REJECT_DUPLICATES, &error);
     if (!object ||
-        json_unpack_ex(object, &error, JSON_STRICT, "{s:s s?s s?s s?s s?s s?s s?s s?s}", "command",
-                       &words.command, "port", &words.port, "from", &words.from, "vlan",
-                       &words.vlan, "group", &words.group, "source", &words.source, "include",
-                       &words.include, "exclude", &words.exclude) < 0)
+        json_unpack_ex(object, &error, JSON_STRICT, "{s:s s?s s?s s?s s?s s?s s?s s?s s?s}",
+                       "command", &words.command, "interface", &words.interface, "port",
+                       &words.port, "from", &words.from, "vlan", &words.vlan, "group", &words.group,
+                       "source", &words.source, "include", &words.include, "exclude",
+                       &words.exclude) < 0)
         return failure_set(failure, EX_DATAERR, "the request is malformed: %s", error.text);
     if (parse_kind(words.command, &request->kind, failure) < 0 ||
-        parse_name(words.port, request->port, failure) < 0 ||
-        parse_name(words.from, request->from, failure) < 0 ||
+        parse_name(words.interface, "an interface", request->interface, sizeof(request->interface),
+                   failure) < 0 ||
+        parse_name(words.port, "a port", request->port, sizeof(request->port), failure) < 0 ||
+        parse_name(words.from, "a port", request->from, sizeof(request->from), failure) < 0 ||
         parse_vlan(words.vlan, &request->vlan, failure) < 0 ||
         parse_group(words.group, request, failure) < 0)
         return -1;

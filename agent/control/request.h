@@ -5,22 +5,27 @@
  * line from the agent is a tag and its payload:
  *     hello PROTOCOL     at once
  *     row JSON           any number of times
- *     end CODE TEXT      the exit code, and for a failure its cause */
+ *     end CODE TEXT      the exit code, and for a failure its cause
+ * The first row of a list that can span bridges is a heading. It has the number of `bridges`, and
+ * their `interface` if that number is 1. */
 #pragma once
 
 #include "base/failure.h"
-#include "core/core.h"
+#include "protocol/snoop/core.h"
 
-#define CONTROL_GREETING "hello 1"
+#define CONTROL_GREETING "hello 2"
 #define ROW_TAG "row "
 #define END_TAG "end "
 /* Room for CORE_JOIN_MAX_SOURCES of the longest addresses. */
 #define REQUEST_MAX_BYTES (200U << 10)
 #define REQUEST_NAME_SIZE 64
+/* Room for the longest alternative name, escaped. */
+#define REQUEST_INTERFACE_SIZE 512
 #define REQUEST_NO_VLAN POLICY_DEFAULT_VLAN
 
 enum request_kind {
     REQUEST_STATUS,
+    REQUEST_BRIDGES,
     REQUEST_PORTS,
     REQUEST_GROUPS,
     REQUEST_FLOWS,
@@ -28,6 +33,9 @@ enum request_kind {
     REQUEST_QUERIER,
     REQUEST_COUNTERS,
     REQUEST_UPSTREAM,
+    REQUEST_STREAMS,
+    REQUEST_POLICY,
+    REQUEST_PROXY,
     REQUEST_TOP,
     REQUEST_EXPLAIN,
     REQUEST_MONITOR,
@@ -39,12 +47,14 @@ enum request_kind {
 
 struct request {
     enum request_kind kind;
-    char port[REQUEST_NAME_SIZE]; /* this and the next are empty when absent */
+    char interface[REQUEST_INTERFACE_SIZE]; /* as JSON shows it */
+    char port[REQUEST_NAME_SIZE];           /* the three names are empty when absent */
     char from[REQUEST_NAME_SIZE];
     unsigned vlan;
     bool has_group;
     struct addr group;
     struct addr source;
+    bool any_source;       /* for `explain any`; the source is then unspecified */
     enum filter_mode mode; /* the rest is for a join */
     size_t source_count;
     struct addr *sources; /* sorted, without repeats */
@@ -56,6 +66,7 @@ int request_parse(const char *line, size_t length, struct request *request,
                   struct failure *failure);
 void request_release(struct request *request);
 const char *request_kind_name(enum request_kind kind);
+bool request_means_any(const char *source);
 
 static inline bool request_has_vlan(const struct request *request, unsigned vlan)
 {

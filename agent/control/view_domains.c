@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-/* The views that go through each family of each VLAN: status, routers, querier and upstream. */
-#include <event2/buffer.h>
-
+/* The views that go through each family of each VLAN: status, bridges, routers, querier and
+ * upstream. */
 #include "control/answer.h"
-#include "control/rows.h"
+#include "control/streams.h"
+#include "control/view_remotes.h"
+#include "output/rows.h"
 
 static bool is_asked_for(const struct request *request, unsigned vlan, enum family family)
 {
@@ -13,36 +14,65 @@ static bool is_asked_for(const struct request *request, unsigned vlan, enum fami
 
 static bool next_domain(struct answer *answer, struct domain_state *domain)
 {
-    while (answer->position < VLAN_COUNT * FAMILY_COUNT) {
-        unsigned vlan = answer->position / FAMILY_COUNT;
-        enum family family = answer->position++ % FAMILY_COUNT;
-
-        if (is_asked_for(&answer->request, vlan, family) &&
-            core_domain(answer->view.core, vlan, family, domain))
+    while (domain_next(&answer->view, &answer->at.position, domain))
+        if (is_asked_for(&answer->request, domain->vlan, domain->family))
             return true;
-    }
     return false;
 }
 
-static json_t *row_summary(const struct daemon_view *view, msec_t now)
+static const char *kind_of(const struct bridge_view *view)
 {
-    const struct link_bridge *bridge = links_bridge(view->links);
+    return links_port(view->links, PORT_LOCAL)->kind == PORT_KIND_LOCAL ? "bridge" : "interface";
+}
+
+static void add_unmatched(void *context, const char *pattern, unsigned line)
+{
+    json_t **list = context;
+
+    if (json_array_append_new(
+            *list, json_pack("{so si}", "match", value_name(pattern), "line", line)) < 0) {
+        json_decref(*list);
+        *list = NULL;
+    }
+}
+
+static json_t *value_unmatched(const struct bridge_view *view)
+{
+    json_t *list = json_array();
+
+    bridge_each_unmatched(view, add_unmatched, &list);
+    return list;
+}
+
+static json_t *mdb_use(const struct bridge_view *view, enum family family)
+{
+    return json_pack("{sb so}", "active", datapath_is_leased(view->datapath, family), "reason",
+                     value_text(view->mdb_flood_reason[family]));
+}
+
+static json_t *row_summary(const struct agent_view agent, const struct bridge_view *view,
+                           msec_t now)
+{
     struct core_usage usage = core_usage(view->core);
 
     /* clang-format off */
-    return json_pack("{so ss ss si so sb so so ss s{sb so} s{so so so so} so so so so s[] s[]}",
-        "interface", value_name(bridge->name),
-        "kind", bridge->is_bridge ? "bridge" : "interface",
+    return json_pack("{so ss ss si so sb sb so so ss s{sb so} s{so so} s{so so so so} so so so so so so so s[] s[]}",
+        "interface", value_name(view->name),
+        "kind", kind_of(view),
         "version", MCSNOOP_VERSION,
         "pid", getpid(),
         "uptime", value_seconds(now - view->started),
         "adopted", view->adopted,
-        "policy", value_text(view->options->policy_path),
+        "last_reload_failed", agent.last_reload_failed,
+        "policy", value_text(agent.policy_path),
         "pin_path", value_text(datapath_pin_path(view->datapath)),
         "tc", datapath_tc_kind(view->datapath),
         "fast_path",
             "active", view->fast_path,
             "reason", value_text(view->fast_path_reason),
+        "mdb",
+            "ipv4", mdb_use(view, FAMILY_IPV4),
+            "ipv6", mdb_use(view, FAMILY_IPV6),
         "table",
             "groups", value_count(usage.groups),
             "memberships", value_count(usage.memberships),
@@ -50,8 +80,11 @@ static json_t *row_summary(const struct daemon_view *view, msec_t now)
             "max_entries", value_count(view->policy->datapath.max_entries),
         "map_write_failures", value_count(datapath_write_failures(view->datapath)),
         "netlink_overruns", value_count(links_overruns(view->links)),
-        "reloads", value_count(view->reloads),
-        "failed_reloads", value_count(view->failed_reloads),
+        "reloads", value_count(agent.reloads),
+        "failed_reloads", value_count(agent.failed_reloads),
+        "metrics_error", value_text(agent.metrics_error),
+        "unmatched", value_unmatched(view),
+        "streams", value_stream_totals(view),
         "domains",
         "ports");
     /* clang-format on */
@@ -60,15 +93,17 @@ static json_t *row_summary(const struct daemon_view *view, msec_t now)
 static void list_filtering(struct answer *answer, unsigned vlan, enum family family,
                            const struct domain_state *domain)
 {
-    struct filtering filtering = domain_filtering(&answer->view, domain);
+    struct filtering filtering = domain_filtering(domain);
 
     /* clang-format off */
-    reply_row(&answer->reply, json_pack("{si ss sb ss so}",
+    reply_row(&answer->reply, json_pack("{si ss sb ss so sb sb}",
         "vlan", vlan,
         "family", family_name(family),
         "filtering", filtering.active,
         "cause", filtering.cause,
-        "reason", value_text(filtering.reason)));
+        "reason", value_text(filtering.reason),
+        "standing_in", domain && domain->standing_in,
+        "older_ssm", domain && domain->older_ssm));
     /* clang-format on */
 }
 
@@ -91,12 +126,13 @@ bool step_status(struct answer *answer)
     const struct link_port *port;
     struct domain_state domain;
 
-    if (answer->phase == 0) {
-        reply_row(&answer->reply, row_summary(&answer->view, answer->now));
+    if (answer->at.phase == 0) {
+        reply_row(&answer->reply,
+                  row_summary(agent_view(&answer->agent), &answer->view, answer->now));
         list_stateless(answer);
         return answer_next_phase(answer);
     }
-    if (answer->phase == 1) {
+    if (answer->at.phase == 1) {
         if (!next_domain(answer, &domain))
             return answer_next_phase(answer);
         list_filtering(answer, domain.vlan, domain.family, &domain);
@@ -105,19 +141,81 @@ bool step_status(struct answer *answer)
     port = next_port(answer);
     if (port)
         reply_row(&answer->reply,
-                  json_pack("{so ss so}", "port", value_name(port->name), "hook",
+                  json_pack("{so ss so sb so}", "port", value_name(port->name), "hook",
                             datapath_port_hook(datapath, port->number), "hook_note",
-                            value_text(datapath_port_hook_note(datapath, port->number))));
+                            value_text(datapath_port_hook_note(datapath, port->number)),
+                            "unguarded", datapath_port_is_unguarded(datapath, port->number),
+                            "remotes", value_remotes(&answer->view, port->number)));
     return port != NULL;
+}
+
+static const char *filtering_extent(const struct bridge_view *view)
+{
+    bool filters = false, floods = false;
+    struct domain_state domain;
+
+    for (unsigned position = 0; domain_next(view, &position, &domain);) {
+        bool active = domain_filtering(&domain).active;
+
+        filters |= active;
+        floods |= !active;
+    }
+    return !filters ? "none" : floods ? "some" : "all";
+}
+
+static json_t *row_unserved(const struct bridge_view *view)
+{
+    bool failed = view->state == BRIDGE_FAILED;
+
+    return json_pack(
+        "{ss so si sn sn sn sn sn sn sn sn sn}", "state", failed ? "failed" : "waiting", "error",
+        value_text(failed ? view->error : NULL), "pid", getpid(), "kind", "uptime", "ports",
+        "filtering", "fast_path", "groups", "memberships", "entries", "max_entries");
+}
+
+static json_t *row_served(const struct bridge_view *view, msec_t now)
+{
+    struct core_usage usage = core_usage(view->core);
+
+    /* clang-format off */
+    return json_pack("{ss sn si ss so si ss sb so so so so}",
+        "state", "served",
+        "error",
+        "pid", getpid(),
+        "kind", kind_of(view),
+        "uptime", value_seconds(now - view->started),
+        "ports", count_ports(links_ports(view->links)),
+        "filtering", filtering_extent(view),
+        "fast_path", view->fast_path,
+        "groups", value_count(usage.groups),
+        "memberships", value_count(usage.memberships),
+        "entries", value_count(usage.entries),
+        "max_entries", value_count(view->policy->datapath.max_entries));
+    /* clang-format on */
+}
+
+/* The filters choose the bridges in which they would list a port. */
+bool step_bridges(struct answer *answer)
+{
+    const struct request *request = &answer->request;
+
+    if (answer->view.state == BRIDGE_SERVED) {
+        if (next_port(answer))
+            answer_row(answer, row_served(&answer->view, answer->now));
+    } else if (!request->port[0] && !request->has_group && request->vlan == REQUEST_NO_VLAN) {
+        answer_row(answer, row_unserved(&answer->view));
+    }
+    return false;
 }
 
 static void list_router(void *context, const struct router_view *router)
 {
     struct answer *answer = context;
+    const struct domain_state alone = {.routers = port_set_of(router->port)};
+    const struct port_set served = bridge_router_ports(&answer->view, &alone);
 
-    if (answer_has_port(answer, router->port))
-        reply_row(&answer->reply,
-                  row_router(router, port_name(&answer->view, router->port), answer->now));
+    if (answer_has_port(answer, router->port) && !port_set_is_empty(&served))
+        answer_row(answer, row_router(router, port_name(&answer->view, router->port), answer->now));
 }
 
 bool step_routers(struct answer *answer)
@@ -126,13 +224,15 @@ bool step_routers(struct answer *answer)
 
     if (!next_domain(answer, &domain))
         return false;
-    core_each_router(answer->view.core, domain.vlan, domain.family, list_router, answer);
+    if (answer->remote == PORT_COUNT)
+        core_each_router(answer->view.core, domain.vlan, domain.family, list_router, answer);
+    list_remote_routers(answer, &domain);
     return true;
 }
 
 bool step_querier(struct answer *answer)
 {
-    const struct daemon_view *view = &answer->view;
+    const struct bridge_view *view = &answer->view;
     struct domain_state domain;
     unsigned port;
 
@@ -141,52 +241,31 @@ bool step_querier(struct answer *answer)
     port = domain.querier.role == ROLE_OTHER  ? domain.querier.port
            : domain.querier.role == ROLE_SELF ? PORT_LOCAL
                                               : PORT_COUNT;
-    if (answer_has_port(answer, port))
-        reply_row(&answer->reply,
-                  row_querier(&domain, policy_for_vlan(view->policy, domain.vlan)->querier.mode,
-                              port_name(view, port), answer->now));
+    if (!answer_has_port(answer, port))
+        return true;
+
+    const struct vlan_policy *policy = policy_for_vlan(view->policy, domain.vlan);
+    json_t *row = row_querier(&domain, policy->querier.mode, port_name(view, port), answer->now);
+
+    json_object_set_new(row, "policy_version", value_count(policy->querier.version));
+    answer_row(answer, row);
     return true;
 }
 
-/* In the snapshot, its sources follow it. */
-struct upstream_record {
-    unsigned vlan;
-    struct addr group;
-    enum filter_mode mode;
-    size_t source_count;
-};
-
-static void copy_upstream(void *context, const struct upstream_view *upstream)
+static void list_upstream(void *context, const struct upstream_view *upstream)
 {
     struct answer *answer = context;
     const struct filter *filter = &upstream->filter;
-    struct upstream_record record = {upstream->vlan, upstream->group, filter->mode, filter->count};
 
     if (!request_has_group(&answer->request, &upstream->group))
         return;
-    if (evbuffer_add(answer->snapshot, &record, sizeof(record)) < 0 ||
-        (filter->count > 0 &&
-         evbuffer_add(answer->snapshot, filter->sources, filter->count * sizeof(struct addr)) < 0))
-        reply_row(&answer->reply, NULL);
-}
-
-static json_t *take_upstream(struct evbuffer *snapshot)
-{
-    struct upstream_record record;
-    AUTO_FREE struct addr *sources = NULL;
-
-    evbuffer_remove(snapshot, &record, sizeof(record));
-    sources = calloc(record.source_count + 1, sizeof(*sources));
-    if (!sources)
-        return NULL;
-    evbuffer_remove(snapshot, sources, record.source_count * sizeof(*sources));
     /* clang-format off */
-    return json_pack("{si so ss ss so}",
-        "vlan", record.vlan,
-        "group", value_address(&record.group),
-        "family", family_name(addr_family(&record.group)),
-        "mode", filter_mode_name(record.mode),
-        "sources", value_addresses(sources, record.source_count));
+    answer_row(answer, json_pack("{si so ss ss so}",
+        "vlan", upstream->vlan,
+        "group", value_address(&upstream->group),
+        "family", family_name(addr_family(&upstream->group)),
+        "mode", filter_mode_name(filter->mode),
+        "sources", value_addresses(filter->sources, filter->count)));
     /* clang-format on */
 }
 
@@ -195,20 +274,19 @@ static bool leads_upstream(const struct answer *answer, const struct domain_stat
     return answer->port == PORT_COUNT || port_set_has(&domain->routers, answer->port);
 }
 
-/* The host side has no cursor. Copying a domain's state is far quicker than formatting it. */
 bool step_upstream(struct answer *answer)
 {
+    struct upstream_walk *walk = &answer->at.upstream;
     struct domain_state domain;
 
-    if (!answer->snapshot)
-        answer->snapshot = evbuffer_new();
-    if (!answer->snapshot)
-        reply_row(&answer->reply, NULL);
-    else if (evbuffer_get_length(answer->snapshot) > 0)
-        reply_row(&answer->reply, take_upstream(answer->snapshot));
-    else if (!next_domain(answer, &domain))
-        return false;
-    else if (leads_upstream(answer, &domain))
-        core_each_upstream(answer->view.core, domain.vlan, domain.family, copy_upstream, answer);
+    if (walk->cursor == 0) {
+        if (!next_domain(answer, &domain))
+            return false;
+        if (!leads_upstream(answer, &domain))
+            return true;
+        *walk = (struct upstream_walk){domain.vlan, domain.family, 0};
+    }
+    walk->cursor = core_scan_upstream(answer->view.core, walk->vlan, walk->family, walk->cursor,
+                                      list_upstream, answer);
     return true;
 }

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 /* `show flows` and `top`: the streams that arrive, and the table's entries. */
 #include "control/answer.h"
-#include "control/rows.h"
+#include "control/streams.h"
+#include "output/rows.h"
 
 #define SOURCES_PER_STEP 32
-#define SLOTS_PER_STEP 256
 
 /* The ports whose memberships want the flow. A NULL source is any that no port names. */
 static struct port_set listeners(const struct core_group *group, const struct addr *source)
@@ -53,11 +53,12 @@ static bool flow_has_port(const struct answer *answer, const struct flow *flow)
 static void list_flow(struct answer *answer, const struct flow *flow)
 {
     const struct traffic_view *traffic = &flow->traffic;
+    json_auto_t *row = NULL;
 
     if (!flow_has_port(answer, flow))
         return;
     /* clang-format off */
-    reply_row(&answer->reply, json_pack("{si so so ss so so so so so so so}",
+    row = json_pack("{si so so ss so so so so so so so ss? ss?}",
         "vlan", traffic->vlan,
         "source", flow->any_source ? json_string("*") : value_address(&traffic->source),
         "group", value_address(&traffic->group),
@@ -68,19 +69,24 @@ static void list_flow(struct answer *answer, const struct flow *flow)
         "packets", value_count(traffic->packets),
         "bytes", value_count(traffic->bytes),
         "packet_rate", value_count(traffic->packet_rate),
-        "byte_rate", value_count(traffic->byte_rate)));
+        "byte_rate", value_count(traffic->byte_rate),
+        "path", traffic->path,
+        "path_reason", traffic->path_reason);
     /* clang-format on */
+    if (answer->request.kind == REQUEST_TOP &&
+        json_object_set_new(row, "health",
+                            value_flow_health(&answer->view, answer->now, traffic->vlan,
+                                              &traffic->source, &traffic->group, PORT_COUNT)) < 0)
+        reply_row(&answer->reply, NULL);
+    else
+        answer_row(answer, json_incref(row));
 }
 
-/* Looks a little further for a stream that the request's VLAN and group allow. */
-static bool next_stream(struct answer *answer, struct traffic_view *traffic)
+bool next_stream(struct answer *answer, struct traffic_view *traffic)
 {
-    for (unsigned i = 0; i < SLOTS_PER_STEP && answer->position < TRAFFIC_SLOTS; i++)
-        if (datapath_traffic_at(answer->view.datapath, answer->position++, traffic) &&
-            request_has_vlan(&answer->request, traffic->vlan) &&
-            request_has_group(&answer->request, &traffic->group))
-            return true;
-    return false;
+    return stream_next(&answer->view, &answer->at.position, traffic) &&
+           request_has_vlan(&answer->request, traffic->vlan) &&
+           request_has_group(&answer->request, &traffic->group);
 }
 
 static void list_entry(struct answer *answer, const struct core_group *group,
@@ -132,15 +138,15 @@ static void offer_source(void *context, unsigned port UNUSED, const struct addr 
 
 static bool list_entries(struct answer *answer, const struct core_group *group)
 {
-    struct source_batch batch = {.walk = &answer->walk};
+    struct source_batch batch = {.walk = &answer->at.walk};
 
-    if (!answer->walk.has_last_source)
+    if (!answer->at.walk.has_last_source)
         list_entry(answer, group, NULL);
     core_group_each_source(group, offer_source, &batch);
     for (size_t i = 0; i < batch.count; i++) {
         list_entry(answer, group, &batch.sources[i]);
-        answer->walk.has_last_source = true;
-        answer->walk.last_source = batch.sources[i];
+        answer->at.walk.has_last_source = true;
+        answer->at.walk.last_source = batch.sources[i];
     }
     return batch.count < SOURCES_PER_STEP;
 }
@@ -156,7 +162,7 @@ bool step_flows(struct answer *answer)
 {
     struct traffic_view traffic;
 
-    if (answer->position == TRAFFIC_SLOTS)
+    if (answer->at.position == TRAFFIC_SLOTS)
         return walk_groups(answer, list_entries);
     if (next_stream(answer, &traffic))
         list_stream(answer, &traffic);
@@ -165,7 +171,13 @@ bool step_flows(struct answer *answer)
 
 static bool is_busier(const struct traffic_view *a, const struct traffic_view *b)
 {
-    return a->byte_rate != b->byte_rate ? a->byte_rate > b->byte_rate : a->bytes > b->bytes;
+    bool a_is_link_scope = addr_is_link_scope_group(&a->group);
+
+    if (a->byte_rate != b->byte_rate)
+        return a->byte_rate > b->byte_rate;
+    if (a_is_link_scope != addr_is_link_scope_group(&b->group))
+        return !a_is_link_scope;
+    return a->bytes > b->bytes;
 }
 
 static void rank_stream(struct answer *answer, const struct traffic_view *traffic)
@@ -182,37 +194,42 @@ static void rank_stream(struct answer *answer, const struct traffic_view *traffi
     ranking->streams++;
     ranking->packet_rate += traffic->packet_rate;
     ranking->byte_rate += traffic->byte_rate;
-    for (; at > 0 && is_busier(traffic, &ranking->best[at - 1]); at--)
+    for (; at > 0 && is_busier(traffic, &ranking->best[at - 1].traffic); at--)
         if (at < TOP_STREAMS)
             ranking->best[at] = ranking->best[at - 1];
     if (at < TOP_STREAMS)
-        ranking->best[at] = *traffic;
+        ranking->best[at] = (struct ranked_stream){answer->bridge, *traffic};
     if (ranking->count < TOP_STREAMS)
         ranking->count++;
 }
 
-/* The first row holds the totals. */
 bool step_top(struct answer *answer)
 {
-    const struct ranking *ranking = &answer->ranking;
     struct traffic_view traffic;
 
-    if (answer->phase > 0) {
-        if (answer->position == ranking->count)
-            return false;
-        list_stream(answer, &ranking->best[answer->position++]);
-        return true;
-    }
     if (next_stream(answer, &traffic))
         rank_stream(answer, &traffic);
-    if (answer->position < TRAFFIC_SLOTS)
-        return true;
-    /* clang-format off */
-    reply_row(&answer->reply, json_pack("{so so so so}",
-        "interface", value_name(links_bridge(answer->view.links)->name),
-        "streams", value_count(ranking->streams),
-        "packet_rate", value_count(ranking->packet_rate),
-        "byte_rate", value_count(ranking->byte_rate)));
-    /* clang-format on */
-    return answer_next_phase(answer);
+    return answer->at.position < TRAFFIC_SLOTS;
+}
+
+/* The first row holds the totals. */
+bool step_ranking(struct answer *answer)
+{
+    struct ranking *ranking = &answer->ranking;
+    const struct ranked_stream *stream;
+
+    if (!ranking->has_totals) {
+        ranking->has_totals = true;
+        reply_row(&answer->reply, json_pack("{so so so}", "streams", value_count(ranking->streams),
+                                            "packet_rate", value_count(ranking->packet_rate),
+                                            "byte_rate", value_count(ranking->byte_rate)));
+    }
+    if (ranking->listed == ranking->count)
+        return false;
+    stream = &ranking->best[ranking->listed++];
+    answer->port = PORT_COUNT; /* the ranking has applied that filter */
+    if (roster_view(&answer->roster, stream->bridge, &answer->view) &&
+        answer->view.state == BRIDGE_SERVED)
+        list_stream(answer, &stream->traffic);
+    return true;
 }

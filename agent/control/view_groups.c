@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 /* The walk over the core's groups, and `show groups`. */
-#include "control/answer.h"
-#include "control/rows.h"
+#include "control/view_remotes.h"
+#include "output/rows.h"
 
 /* A step stops adding rows once it has made this much. */
 #define STEP_BYTES 4096
@@ -9,7 +9,7 @@
 static void note_group(void *context, const struct core_group *group)
 {
     struct answer *answer = context;
-    struct group_walk *walk = &answer->walk;
+    struct group_walk *walk = &answer->at.walk;
 
     if (!request_has_vlan(&answer->request, core_group_vlan(group)))
         return;
@@ -30,7 +30,7 @@ static void note_group(void *context, const struct core_group *group)
 
 static void find_more_groups(struct answer *answer)
 {
-    struct group_walk *walk = &answer->walk;
+    struct group_walk *walk = &answer->at.walk;
 
     if (!answer->request.has_group) {
         walk->cursor = core_scan_groups(answer->view.core, walk->cursor, note_group, answer);
@@ -50,7 +50,7 @@ static void find_more_groups(struct answer *answer)
 bool walk_groups(struct answer *answer,
                  bool (*visit)(struct answer *answer, const struct core_group *group))
 {
-    struct group_walk *walk = &answer->walk;
+    struct group_walk *walk = &answer->at.walk;
     const struct core_group *group;
     const struct group_key *key;
 
@@ -64,7 +64,7 @@ bool walk_groups(struct answer *answer,
     group = core_find_group(answer->view.core, key->vlan, &key->address);
     if (!group || visit(answer, group)) {
         walk->count--;
-        walk->ports_done = (struct port_set){0};
+        walk->ports_done = walk->remotes_done = (struct port_set){0};
         walk->has_last_source = false;
     }
     return true;
@@ -82,15 +82,18 @@ static void list_membership(void *context, const struct membership_view *members
     struct answer *answer = step->answer;
 
     if (!answer_has_port(answer, membership->port) ||
-        port_set_has(&answer->walk.ports_done, membership->port))
+        port_set_has(&answer->at.walk.ports_done, membership->port))
         return;
-    if (!step->complete || reply_backlog(&answer->reply) > step->backlog_limit) {
+    if (!step->complete || reply_backlog(&answer->reply) > step->backlog_limit ||
+        !list_remote_groups(answer, membership, step->backlog_limit)) {
         step->complete = false;
         return;
     }
-    port_set_put(&answer->walk.ports_done, membership->port, true);
-    reply_row(&answer->reply,
-              row_group(membership, port_name(&answer->view, membership->port), answer->now));
+    port_set_put(&answer->at.walk.ports_done, membership->port, true);
+    if (answer->remote != PORT_COUNT)
+        return;
+    answer_row(answer,
+               row_group(membership, port_name(&answer->view, membership->port), answer->now));
 }
 
 static bool list_group(struct answer *answer, const struct core_group *group)

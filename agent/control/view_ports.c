@@ -2,7 +2,7 @@
 /* `show ports` and `show counters`. */
 #include "base/discard_text.h"
 #include "control/answer.h"
-#include "control/rows.h"
+#include "output/rows.h"
 
 static void add_ports(struct port_set *set, const struct port_set *more)
 {
@@ -20,9 +20,9 @@ static void find_members(struct answer *answer)
         if (!group || !request_has_vlan(&answer->request, vlan))
             continue;
         core_group_ports(group, &ports);
-        add_ports(&answer->members, &ports.members);
+        add_ports(&answer->at.members, &ports.members);
     }
-    answer->has_members = true;
+    answer->at.has_members = true;
 }
 
 static bool is_asked_for(struct answer *answer, const struct link_port *port)
@@ -35,20 +35,19 @@ static bool is_asked_for(struct answer *answer, const struct link_port *port)
     if (request->vlan != REQUEST_NO_VLAN && links_bridge(answer->view.links)->vlan_aware &&
         !vlan_set_has(&port->member, request->vlan))
         return false;
-    if (request->has_group && !answer->has_members)
+    if (request->has_group && !answer->at.has_members)
         find_members(answer);
-    return !request->has_group || port_set_has(&answer->members, port->number);
+    return !request->has_group || port_set_has(&answer->at.members, port->number);
 }
 
 const struct link_port *next_port(struct answer *answer)
 {
-    while (answer->position < PORT_COUNT) {
-        const struct link_port *port = links_port(answer->view.links, answer->position++);
+    const struct link_port *port;
 
-        if (port && is_asked_for(answer, port))
-            return port;
-    }
-    return NULL;
+    do
+        port = port_next(&answer->view, &answer->at.position);
+    while (port && !is_asked_for(answer, port));
+    return port;
 }
 
 static void find_router_ports(struct answer *answer)
@@ -59,31 +58,36 @@ static void find_router_ports(struct answer *answer)
         for (enum family family = 0; family < FAMILY_COUNT; family++)
             if (request_has_vlan(&answer->request, vlan) &&
                 core_domain(answer->view.core, vlan, family, &domain))
-                add_ports(&answer->routers, &domain.routers);
+                add_ports(&answer->at.routers, &domain.routers);
+    domain.routers = answer->at.routers;
+    answer->at.routers = bridge_router_ports(&answer->view, &domain);
 }
 
 bool step_ports(struct answer *answer)
 {
-    const struct daemon_view *view = &answer->view;
+    const struct bridge_view *view = &answer->view;
     const struct link_port *port;
     struct core_usage usage;
 
-    if (answer->position == 0)
+    if (answer->at.position == 0)
         find_router_ports(answer);
     port = next_port(answer);
     if (!port)
         return false;
     usage = core_port_usage(view->core, port->number);
     /* clang-format off */
-    reply_row(&answer->reply, json_pack("{so si si so ss ss so sb so so si si sb sb sb}",
+    answer_row(answer, json_pack("{so so si si so ss ss so ss? sb sb so so si si sb sb sb}",
         "port", value_name(port->name),
+        "unanswered", value_address(core_port_unanswered(view->core, answer->now, port->number)),
         "number", port->number,
         "ifindex", port->ifindex,
-        "kind", value_text(port->kind),
+        "kind", value_text(port->link_type),
         "state", port->state,
         "hook", datapath_port_hook(view->datapath, port->number),
         "hook_note", value_text(datapath_port_hook_note(view->datapath, port->number)),
-        "router", port_set_has(&answer->routers, port->number),
+        "xdp_obstacle", datapath_port_xdp_obstacle(view->datapath, port->number),
+        "unguarded", datapath_port_is_unguarded(view->datapath, port->number),
+        "router", port_set_has(&answer->at.routers, port->number),
         "groups", value_count(usage.groups),
         "entries", value_count(usage.entries),
         "pvid", port->pvid,
@@ -115,12 +119,13 @@ bool step_counters(struct answer *answer)
         return false;
     datapath_port_counters(answer->view.datapath, port->number, &counters);
     /* clang-format off */
-    reply_row(&answer->reply, json_pack("{so so so so so so}",
+    answer_row(answer, json_pack("{so so so so so so so}",
         "port", value_name(port->name),
         "messages", value_count(counters.messages),
         "fast_path", value_count(counters.fast_path),
         "slow_path", value_count(counters.slow_path),
         "untracked", value_count(counters.untracked),
+        "expired", value_count(core_port_expiries(answer->view.core, port->number)),
         "discards", value_discards(&counters)));
     /* clang-format on */
     return true;

@@ -1,86 +1,117 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-/* What the files of the daemon share. The daemon is the wiring: links and the ring buffer feed
- * the core, and the core's answers go to the maps and the wire. */
+/* What the files of the daemon share. */
 #pragma once
 
 #include <event2/event.h>
+#include <sys/queue.h>
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "bridge/bridge.h"
+#include "control/control.h"
 #include "daemon/daemon.h"
+#include "daemon/policy_file.h"
 #include "daemon/process.h"
-#include "daemon/transmit.h"
-#include "datapath/datapath.h"
+#include "daemon/worker.h"
 
 enum {
     SIGNAL_COUNT = 4
 };
 
-struct daemon {
-    const struct daemon_options *options;
-    struct policy *policy;
-    struct event_base *base;
-    struct links *links;
-    struct firewall *firewall;
-    struct datapath *datapath;
-    struct core *core;
-    struct control *control;
-    struct transmitter *transmitter;
+struct listed_bridge {
+    TAILQ_ENTRY(listed_bridge) link;
+    struct bridge *bridge;
+    const char *alias;  /* the alternative name by which the command line asks for it, or NULL */
+    int ifindex;        /* at the last look; 0 if there is no such interface */
+    bool wanted, named; /* by any pattern, and by a plain name */
+    bool gone, awaited;
+    bool has_socket;
+    bool is_orphan; /* an earlier agent left its datapath running */
     struct instance_lock lock;
-    struct notifier notifier;
-
-    struct event *signals[SIGNAL_COUNT];
-    struct event *ring, *tick, *core_timer, *attach_timer;
-    msec_t core_deadline; /* what core_timer is set for */
-    msec_t started;
-    bool live; /* start-up is over: the core's changes go to the maps */
-    bool stopping, handing_over;
-    int exit_code;
-
-    struct port_policy port_policies[PORT_COUNT];
-    struct port_set pending; /* ports that wait for their programs */
-    struct port_set failed;  /* ports to try again at the next tick */
-    struct port_set in_core;
-    struct port_set flood_unregistered;
-    struct vlan_set kept_vlans;
-    struct vlan_set reported_anonymously; /* and warned of it */
-    bool vlans_changed;
-
-    bool fast_path;
-    char fast_path_reason[256], logged_fast_path_reason[256];
-    uint64_t reloads, failed_reloads;
-
-    struct message_storage storage;
-    struct log_limit discard_logs[DISCARD_COUNT];
-    struct log_limit event_logs[EVENT_NO_ADDRESS + 1][FAMILY_COUNT];
-    struct log_limit port_log, snooping_log, flow_log, repair_log, ring_log, report_log;
+    struct failure failure; /* the last one; zeroed while it is served */
+    msec_t retry_at, retry_delay;
+    struct policy *next_policy; /* while a reload checks that every bridge has one */
+    char name[];
 };
 
-/* ports.c */
-extern const struct links_callbacks daemon_links_callbacks;
-struct port_policy daemon_port_policy(const struct daemon *daemon, const struct policy *policy,
-                                      const struct link_port *port);
-int daemon_set_core_port(struct daemon *daemon, const struct link_port *port);
-void daemon_warn_about_port(const struct link_port *before, const struct link_port *port);
-void daemon_keep_vlans(struct daemon *daemon);
-void daemon_attach_pending(evutil_socket_t fd, short what, void *context);
-void daemon_retry_ports(struct daemon *daemon);
-int daemon_disable_snooping(struct daemon *daemon);
+TAILQ_HEAD(bridge_list, listed_bridge);
 
-/* protocol.c */
-extern const struct core_callbacks daemon_core_callbacks;
-extern const struct ring_callbacks daemon_ring_callbacks;
-void daemon_write_domains(struct daemon *daemon);
+#define for_each_listed(listed, daemon)                                             \
+    for (struct listed_bridge * (listed) = TAILQ_FIRST(&(daemon)->bridges); listed; \
+         (listed) = TAILQ_NEXT(listed, link))
 
-/* event_log.c */
-void daemon_log_event(struct daemon *daemon, const struct core_event *event);
+struct daemon {
+    const struct daemon_options *options;
+    struct policy *policy; /* the file's top level */
+    struct policy_file policy_file;
+    struct bridge_shared shared;
+    struct control *control;
+    struct notifier notifier;
+    struct worker *worker;
 
-/* safeguards.c */
-void daemon_judge_fast_path(void *daemon);
+    struct bridge_list bridges; /* in the order of their names */
+    bool has_had_proxy;
+    bool list_is_outdated, has_sought_orphans;
+    bool list_has_work; /* some bridge may have to be started or stopped */
 
-/* start.c */
-int daemon_start_datapath(struct daemon *daemon, struct failure *failure);
+    struct reload *reload; /* the one under way */
+    bool reload_requested;
+    uint64_t reloads, failed_reloads;
+    bool last_reload_failed;
+
+    struct event *signals[SIGNAL_COUNT];
+    struct event *tick, *ring;
+    bool ready; /* every bridge that was there at the start has been tried */
+    bool stopping, handing_over;
+    int exit_code;
+    struct failure metrics_failure; /* zeroed while all is well */
+    struct log_limit rename_log;
+    struct message_storage storage;
+};
+
+/* daemon.c */
+/* Logs why, and ends the loop. */
+void daemon_fail(struct daemon *daemon, const struct failure *failure);
+
+/* callbacks.c */
+extern const struct agent_callbacks daemon_agent_callbacks;
+struct bridge_shared daemon_bridge_callbacks(struct daemon *daemon);
+
+/* selection.c */
+/* The name, if the command line has just one and it is no glob, and there is no proxy. Such an
+ * agent lives and dies with its interface. */
+const char *selection_sole_name(const struct daemon *daemon);
+/* The wanted names and globs, and NULL past the last. */
+const char *selection_pattern(const struct daemon *daemon, const struct policy *file, size_t index);
+bool selection_is_glob(const char *pattern);
+/* A glob takes only bridges, and a plain name any interface. */
+bool selection_takes(const struct daemon *daemon, const struct policy *file, const char *name,
+                     bool is_bridge);
+
+/* bridge_list.c */
+/* Finds or adds it. NULL if out of memory. */
+struct listed_bridge *bridge_list_get(struct daemon *daemon, const char *name);
+void bridge_list_remove(struct daemon *daemon, struct listed_bridge *listed, bool hand_over);
+/* Call after each turn of the loop. Starts or stops a bridge, and runs turns for the others
+ * meanwhile. Returns whether more is to be done. */
+bool bridge_list_step(struct daemon *daemon);
+void bridge_list_tick(struct daemon *daemon);
+
+/* serve.c */
+void serve_release_name(struct daemon *daemon, struct listed_bridge *listed);
+/* Leaves it served, awaited, failed or removed. */
+void serve_attempt(struct daemon *daemon, struct listed_bridge *listed);
 
 /* reload.c */
-struct policy *daemon_load_policy(const struct daemon_options *options, policy_report_fn *report,
-                                  void *context);
+/* Call after each turn of the loop. Returns whether more is to be done at once. */
+bool reload_step(struct daemon *daemon);
+/* At the end, once the worker has been closed. */
+void reload_abandon(struct daemon *daemon);
+
+/* detach.c */
+/* Removes the pins of wanted bridges that were deleted while no agent served them. */
+void daemon_remove_vanished(struct daemon *daemon);
+
+/* metrics_retry.c */
+/* Brings the endpoint to the policy's address, if that can be done now. */
+void daemon_serve_metrics(struct daemon *daemon);

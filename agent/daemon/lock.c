@@ -20,20 +20,22 @@ static bool is_still_linked(int fd)
 int instance_lock_take(struct instance_lock *lock, const char *run_dir, const char *interface,
                        struct failure *failure)
 {
-    lock->fd = -1;
-    snprintf(lock->path, sizeof(lock->path), "%s/%s.lock", run_dir, interface);
-    if (snprintf(lock->socket_path, sizeof(lock->socket_path), "%s/%s.sock", run_dir, interface) >=
-        (int)sizeof(lock->socket_path))
+    char path[PATH_MAX];
+
+    /* A policy may name anything, and the name becomes part of paths. */
+    if (strchr(interface, '/'))
+        return failure_set(failure, EX_USAGE, "'%s' is not an interface name", interface);
+    if (snprintf(path, sizeof(path), "%s/%s.lock", run_dir, interface) >= (int)sizeof(path))
         return failure_set(failure, EX_USAGE, "--run-dir is too long; give a shorter path");
     mkdir(run_dir, 0755); /* whatever goes wrong shows when the file is opened */
 
-    while (lock->fd < 0) {
-        int fd = open(lock->path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+    while (!lock->path) {
+        int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
 
         if (fd < 0)
             return failure_set(failure, errno == EACCES ? EX_NOPERM : EX_CANTCREAT,
-                               "cannot create %s: %s; give a --run-dir that can be written",
-                               lock->path, strerror(errno));
+                               "cannot create %s: %s; give a --run-dir that can be written", path,
+                               strerror(errno));
         if (flock(fd, LOCK_EX | LOCK_NB) != 0) {
             close(fd);
             return failure_set(failure, EX_TEMPFAIL,
@@ -41,19 +43,26 @@ int instance_lock_take(struct instance_lock *lock, const char *run_dir, const ch
                                "--run-dir and --pin-dir if it serves another namespace",
                                interface);
         }
-        if (is_still_linked(fd))
-            lock->fd = fd;
-        else
+        if (!is_still_linked(fd)) {
             close(fd);
+            continue;
+        }
+        lock->fd = fd;
+        lock->path = strdup(path);
+        if (!lock->path) {
+            close(fd);
+            return failure_set(failure, EX_OSERR, "out of memory");
+        }
     }
     return 0;
 }
 
 void instance_lock_release(struct instance_lock *lock)
 {
-    if (lock->fd < 0)
+    if (!lock->path)
         return;
     unlink(lock->path);
     close(lock->fd);
-    lock->fd = -1;
+    free(lock->path);
+    lock->path = NULL;
 }

@@ -56,6 +56,9 @@ int process_check_capabilities(bool attaching, struct failure *failure)
     char missing[64] = "";
     char *end = missing;
 
+    /* First, because no capability would help. */
+    if (process_check_confinement(failure))
+        return -1;
     for (size_t i = 0; i < ARRAY_SIZE(needs); i++) {
         if ((!attaching && !needs[i].for_detaching) || has_capability(needs[i].capability) ||
             (needs[i].in_sys_admin && has_capability(CAP_SYS_ADMIN)))
@@ -64,8 +67,10 @@ int process_check_capabilities(bool attaching, struct failure *failure)
     }
     if (end == missing)
         return 0;
-    return failure_set(failure, EX_NOPERM, "missing %s; run with sudo, or grant the capabilities",
-                       missing);
+    return failure_set(
+        failure, EX_NOPERM,
+        "missing %s; run with sudo, or grant the capabilities, in a container with --cap-add",
+        missing);
 }
 
 static int set_capabilities(const cap_value_t *effective, int effective_count, int permitted_count)

@@ -7,14 +7,20 @@
 #include <bpf/libbpf.h>
 
 #include "datapath/internal.h"
+#include "kernel/vxlan.h"
 
-static int restore_snooping(struct links *links, struct failure *failure)
+static int restore_snooping(const struct pins *pins, struct links *links, bool was_on,
+                            struct failure *failure)
 {
-    int error = links_set_snooping(links, true);
+    struct ledger ledger = ledger_open(pins, links);
+    int error = ledger.fd < 0 && ledger.fd != -ENOENT
+                    ? ledger.fd
+                    : ledger_undo(&ledger, true, was_on || links_bridge(links)->snooping);
 
+    ledger_close(&ledger);
     if (error)
         return failure_set(failure, error == -EPERM ? EX_NOPERM : EX_OSERR,
-                           "cannot turn the snooping of %s back on: %s; run this again as root",
+                           "cannot restore the snooping of %s: %s; run this again as root",
                            links_bridge(links)->name, strerror(-error));
     return 0;
 }
@@ -27,7 +33,7 @@ static struct links *open_served(const struct pins *pins)
 
     if (!if_indextoname((unsigned)pins_ifindex(pins), name))
         return NULL;
-    return links_open(NULL, name, NULL, NULL, &ignored);
+    return links_snapshot(name, &ignored);
 }
 
 static int remove_pinned(const struct pins *pins, struct links *named, struct failure *failure)
@@ -37,10 +43,11 @@ static int remove_pinned(const struct pins *pins, struct links *named, struct fa
     struct state_header header;
     int result = 0;
 
-    hooks_sweep(&hooks, false);
-    if (served && links_bridge(served)->is_bridge && pins_read_header(pins, &header) &&
-        header.restore_snooping)
-        result = restore_snooping(served, failure);
+    if (served && pins_read_header(pins, &header))
+        result = restore_snooping(pins, served, header.restore_snooping, failure);
+    if (served && result == 0)
+        result = vxlan_unprune(served, failure);
+    hooks_detach_recorded(&hooks, false);
     if (result == 0)
         pins_remove(pins);
     if (served)

@@ -14,17 +14,17 @@ struct saved_flow {
     uint64_t ports[BANK_WORDS];
 };
 
-struct flow_table {
+struct flow_list {
     size_t count;
     struct saved_flow *flows;
 };
 
-static void free_table(struct flow_table *table)
+static void free_table(struct flow_list *table)
 {
     free(table->flows);
 }
 
-static int read_table(int fd, enum family family, struct flow_table *table)
+static int read_table(int fd, enum family family, struct flow_list *table)
 {
     unsigned char keys[READ_BATCH * sizeof(union any_flow_key)];
     struct flow_entry values[READ_BATCH];
@@ -111,7 +111,7 @@ static int visit_saved_group(const struct saved_flow *flows, size_t count,
 
 static int visit_saved_family(int fd, enum family family, saved_membership_fn *visit, void *context)
 {
-    struct flow_table table __attribute__((cleanup(free_table))) = {0};
+    struct flow_list table __attribute__((cleanup(free_table))) = {0};
     int error = read_table(fd, family, &table);
 
     if (error || table.count == 0)
@@ -132,9 +132,8 @@ static int visit_saved_family(int fd, enum family family, saved_membership_fn *v
 int datapath_saved_memberships(const struct datapath *datapath, saved_membership_fn *visit,
                                void *context)
 {
-    return visit_saved_family(datapath->saved_flows_fd[FAMILY_IPV4], FAMILY_IPV4, visit, context)
-               ?: visit_saved_family(datapath->saved_flows_fd[FAMILY_IPV6], FAMILY_IPV6, visit,
-                                     context);
+    return visit_saved_family(datapath->saved[SAVED_FLOWS].fd, FAMILY_IPV4, visit, context)
+               ?: visit_saved_family(datapath->saved[SAVED_FLOWS6].fd, FAMILY_IPV6, visit, context);
 }
 
 static bool is_wanted(const struct core *core, enum family family, const struct flow_id *flow)
@@ -154,8 +153,8 @@ static bool is_wanted(const struct core *core, enum family family, const struct 
 
 static void delete_unwanted(struct datapath *datapath, const struct core *core, enum family family)
 {
-    struct flow_table table __attribute__((cleanup(free_table))) = {0};
-    int error = read_table(datapath->flows_fd[family], family, &table);
+    struct flow_list table __attribute__((cleanup(free_table))) = {0};
+    int error = read_table(datapath->tables[flow_table(family)].fd, family, &table);
 
     if (error)
         flows_fail(datapath, error);

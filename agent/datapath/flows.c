@@ -3,9 +3,6 @@
  * is worked out from the core when it is written. */
 
 #include <errno.h>
-#include <net/ethernet.h>
-
-#include <bpf/bpf.h>
 
 #include "base/log.h"
 #include "datapath/internal.h"
@@ -30,16 +27,16 @@ bool datapath_flows_were_behind(const struct datapath *datapath)
 
 void datapath_flush(struct datapath *datapath)
 {
-    /* A TC program runs only on a frame. */
-    static const struct ether_header blank;
-    LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = &blank, .data_size_in = sizeof(blank));
+    struct flow_batch *batch = datapath->object->batch;
     int error;
 
-    if (datapath->batch->count == 0)
+    if (batch->count == 0 || batch->bridge != datapath->id)
         return;
     datapath_begin_change(datapath);
-    error = bpf_prog_test_run_opts(datapath->writer_fd, &run) ?: (int)run.retval;
-    datapath->batch->count = 0;
+    do {
+        error = object_run(datapath->object->writer_fd);
+    } while (error == -E2BIG && (error = growth_add_flows(datapath, batch->family)) == 0);
+    batch->count = batch->done = 0;
     if (error)
         flows_fail(datapath, error);
 }
@@ -49,12 +46,14 @@ static struct flow_write *enqueue(struct datapath *datapath, const struct flow_i
                                   bool deleting)
 {
     enum family family = addr_family(&flow->group);
-    struct flow_batch *batch = datapath->batch;
+    struct flow_batch *batch = datapath->object->batch;
 
-    if (batch->count == FLOW_BATCH || batch->family != family || batch->deleting != deleting)
-        datapath_flush(datapath);
+    if (batch->count && (batch->count == FLOW_BATCH || batch->bridge != datapath->id ||
+                         batch->family != family || batch->deleting != deleting))
+        datapath_flush(datapath->object->by_id[batch->bridge]);
     if (!datapath->flows_in_step)
         return NULL;
+    batch->bridge = datapath->id;
     batch->family = (uint16_t)family;
     batch->deleting = deleting;
     batch->writes[batch->count].key = flow_key_make(flow);
@@ -88,9 +87,9 @@ bool bank_is_empty(const struct port_set *ports, unsigned bank)
 
 /* Writes the source's entry if `deleting` is false and it should exist, and deletes it if
  * `deleting` is true and it should not. */
-static void settle_source(struct datapath *datapath, const struct core_group *group,
-                          const struct flow_id *any, const struct port_set *excluding,
-                          const struct addr *source, bool deleting)
+static void write_source(struct datapath *datapath, const struct core_group *group,
+                         const struct flow_id *any, const struct port_set *excluding,
+                         const struct addr *source, bool deleting)
 {
     struct flow_id flow = *any;
     struct port_set ports;
@@ -146,15 +145,14 @@ void flows_put_sources(struct datapath *datapath, const struct core_group *group
         flows_fail(datapath, -ENOMEM);
     list.count = addr_sort_unique(list.sources, list.count);
     for (size_t i = 0; i < list.count; i++)
-        settle_source(datapath, group, any, excluding, &list.sources[i], false);
+        write_source(datapath, group, any, excluding, &list.sources[i], false);
     free(list.sources);
 }
 
-/* Settles each source that `filter` has and `other` lacks. */
-static void settle_difference(struct datapath *datapath, const struct filter_change *change,
-                              const struct flow_id *any, const struct port_set *excluding,
-                              const struct filter *filter, const struct filter *other,
-                              bool deleting)
+/* Writes or deletes each source that `filter` has and `other` lacks. */
+static void write_difference(struct datapath *datapath, const struct filter_change *change,
+                             const struct flow_id *any, const struct port_set *excluding,
+                             const struct filter *filter, const struct filter *other, bool deleting)
 {
     size_t next = 0;
 
@@ -164,7 +162,7 @@ static void settle_difference(struct datapath *datapath, const struct filter_cha
         while (next < other->count && addr_compare(&other->sources[next], source) < 0)
             next++;
         if (next == other->count || !addr_equal(&other->sources[next], source))
-            settle_source(datapath, change->group, any, excluding, source, deleting);
+            write_source(datapath, change->group, any, excluding, source, deleting);
     }
 }
 
@@ -210,12 +208,12 @@ void datapath_change_filter(struct datapath *datapath, const struct filter_chang
     if (is.named && mode_changed) {
         flows_put_sources(datapath, change->group, &any, &ports.excluding);
     } else if (is.named) {
-        settle_difference(datapath, change, &any, &ports.excluding, after, before, false);
-        settle_difference(datapath, change, &any, &ports.excluding, before, after, false);
+        write_difference(datapath, change, &any, &ports.excluding, after, before, false);
+        write_difference(datapath, change, &any, &ports.excluding, before, after, false);
     }
     if (is.joined ? mode_changed || !was.joined : mode_changed && was.named)
         flows_put(datapath, &any, &ports.excluding, was.named || is.named);
-    settle_difference(datapath, change, &any, &ports.excluding, before, after, true);
+    write_difference(datapath, change, &any, &ports.excluding, before, after, true);
 
     if (was.joined && !is.joined)
         flows_delete(datapath, &any);

@@ -9,18 +9,20 @@
 #include <bpf/libbpf.h>
 #include <linux/if_link.h>
 
+#include "datapath/tc_filters.h"
+#include "kernel/nic.h"
+
 /* From Linux 6.6, which is newer than the oldest headers we build with. */
 #define ATTACH_TCX_INGRESS 46
 #define ATTACH_TCX_EGRESS 47
 #define ATTACH_FIRST (1U << 3)
 #define TCX_MAX_PROGRAMS 64
 
-#define FILTER_HANDLE 0x6d63
-#define FILTER_LAST_PRIORITY 16
-
-/* Links, and for clsact two empty directories: we have filters, and we made the qdisc. */
+/* Links, and without TCX empty directories: we have filters, we made the qdisc, and the egress
+ * filter is in the root qdisc. */
 #define RECORD_FILTERS "filters"
 #define RECORD_QDISC "qdisc"
+#define RECORD_ROOT "root"
 static const char *const tcx_records[] = {[TC_INGRESS] = "ingress", [TC_EGRESS] = "egress"};
 static const char *const xdp_records[] = {
     [XDP_MODE_NATIVE] = "xdp", [XDP_MODE_GENERIC] = "xdpgeneric"};
@@ -36,6 +38,17 @@ static struct pin_path record_path(const struct hooks *hooks, int ifindex, const
 static bool has_record(const struct hooks *hooks, int ifindex, const char *what)
 {
     return access(record_path(hooks, ifindex, what).text, F_OK) == 0;
+}
+
+bool hooks_are_recorded(const struct hooks *hooks, int ifindex)
+{
+    return has_record(hooks, ifindex, hooks->tcx ? tcx_records[TC_INGRESS] : RECORD_FILTERS);
+}
+
+void hooks_pause(const struct hooks *hooks)
+{
+    if (hooks->pause)
+        hooks->pause(hooks->pause_context);
 }
 
 static void detach_link(const struct hooks *hooks, int ifindex, const char *what)
@@ -56,6 +69,8 @@ static int attach_link(const struct hooks *hooks, int ifindex, const char *what,
     struct pin_path path = record_path(hooks, ifindex, what);
     AUTO_CLOSE int old = bpf_obj_get(path.text);
 
+    if (old < 0 && old != -ENOENT)
+        return old;
     if (old >= 0 && bpf_link_update(old, program, NULL) == 0)
         return 0;
     detach_link(hooks, ifindex, what); /* its device is gone, and the index in use again */
@@ -66,11 +81,11 @@ static int attach_link(const struct hooks *hooks, int ifindex, const char *what,
 }
 
 /* Returns the number of programs, or a negative errno. */
-static int query_tcx_ingress(int ifindex, uint32_t ids[TCX_MAX_PROGRAMS])
+static int query_tcx(int ifindex, enum tc_side side, uint32_t ids[TCX_MAX_PROGRAMS])
 {
     uint32_t count = TCX_MAX_PROGRAMS, flags = 0;
-    int error =
-        bpf_prog_query(ifindex, (enum bpf_attach_type)ATTACH_TCX_INGRESS, 0, &flags, ids, &count);
+    int type = side == TC_INGRESS ? ATTACH_TCX_INGRESS : ATTACH_TCX_EGRESS;
+    int error = bpf_prog_query(ifindex, (enum bpf_attach_type)type, 0, &flags, ids, &count);
 
     return error ? error : (int)count;
 }
@@ -79,59 +94,42 @@ bool hooks_kernel_has_tcx(int ifindex)
 {
     uint32_t ids[TCX_MAX_PROGRAMS];
 
-    return query_tcx_ingress(ifindex, ids) >= 0;
+    return query_tcx(ifindex, TC_INGRESS, ids) >= 0;
 }
 
-static struct bpf_tc_hook clsact_hook(int ifindex, enum tc_side side)
+static struct bpf_tc_hook clsact_qdisc(int ifindex)
 {
     return (struct bpf_tc_hook){.sz = sizeof(struct bpf_tc_hook),
                                 .ifindex = ifindex,
-                                .attach_point =
-                                    side == TC_INGRESS ? BPF_TC_INGRESS : BPF_TC_EGRESS};
+                                .attach_point = BPF_TC_INGRESS | BPF_TC_EGRESS};
 }
 
-/* The priority of our filter, or 0. */
-static unsigned find_filter(const struct bpf_tc_hook *hook)
+static void leave_root_qdisc(const struct hooks *hooks, int ifindex)
 {
-    for (unsigned priority = 1; priority <= FILTER_LAST_PRIORITY; priority++) {
-        LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE, .priority = priority);
-
-        if (bpf_tc_query(hook, &filter) == 0)
-            return priority;
-    }
-    return 0;
+    if (!has_record(hooks, ifindex, RECORD_ROOT))
+        return;
+    tc_filter_remove(ifindex, TC_HTB_PARENT);
+    rmdir(record_path(hooks, ifindex, RECORD_ROOT).text);
 }
 
-/* As early as possible: a filter before ours could end the chain, and ours never does. */
 static int attach_filter(const struct hooks *hooks, int ifindex, enum tc_side side, int program)
 {
-    struct bpf_tc_hook hook = clsact_hook(ifindex, side);
-    struct tc_census census;
-    unsigned priority = 0;
-    int error = links_tc_census(hooks->links, ifindex, &census);
+    struct bpf_tc_hook qdisc = clsact_qdisc(ifindex);
+    struct filter_counts counts;
+    int error = links_count_filters(hooks->links, ifindex, &counts);
 
     if (error)
         return error;
-    if (census.has_ingress_qdisc && !census.has_clsact)
-        return -EEXIST;
     mkdir(record_path(hooks, ifindex, RECORD_FILTERS).text, 0700);
-    if (!census.has_clsact) {
+    if (!counts.has_clsact && !counts.has_ingress_qdisc) {
         mkdir(record_path(hooks, ifindex, RECORD_QDISC).text, 0700);
-        error = bpf_tc_hook_create(&hook);
-        if (error)
-            return error;
+        error = bpf_tc_hook_create(&qdisc);
     }
-    if (side == TC_INGRESS ? census.own_ingress : census.own_egress)
-        priority = find_filter(&hook);
-    /* A priority is refused while a filter of another kind has it. */
-    for (priority = priority ?: 1; priority <= FILTER_LAST_PRIORITY; priority++) {
-        LIBBPF_OPTS(bpf_tc_opts, filter, .prog_fd = program, .flags = BPF_TC_F_REPLACE,
-                    .handle = FILTER_HANDLE, .priority = priority);
-
-        error = bpf_tc_attach(&hook, &filter);
-        if (error != -EINVAL)
-            break;
-    }
+    error = error ?: tc_filter_attach(ifindex, &counts.chains[side], program);
+    if (side == TC_EGRESS && counts.chains[side].parent == TC_HTB_PARENT)
+        mkdir(record_path(hooks, ifindex, RECORD_ROOT).text, 0700);
+    else if (side == TC_EGRESS)
+        leave_root_qdisc(hooks, ifindex);
     return error;
 }
 
@@ -143,40 +141,37 @@ int hooks_attach_tc(const struct hooks *hooks, int ifindex, enum tc_side side, i
                        side == TC_INGRESS ? ATTACH_TCX_INGRESS : ATTACH_TCX_EGRESS, ATTACH_FIRST);
 }
 
+static void detach_xdp(const struct hooks *hooks, int ifindex, enum xdp_mode mode)
+{
+    unsigned mtu = mode == XDP_MODE_NATIVE && has_record(hooks, ifindex, xdp_records[mode])
+                       ? nic_lower_mtu_for_detaching(ifindex)
+                       : 0;
+
+    detach_link(hooks, ifindex, xdp_records[mode]);
+    if (mtu)
+        nic_set_mtu(ifindex, mtu);
+}
+
 int hooks_attach_xdp(const struct hooks *hooks, int ifindex, enum xdp_mode mode, int program)
 {
     for (enum xdp_mode other = XDP_MODE_NATIVE; other <= XDP_MODE_GENERIC; other++)
         if (other != mode)
-            detach_link(hooks, ifindex, xdp_records[other]);
+            detach_xdp(hooks, ifindex, other);
     if (mode == XDP_MODE_NONE)
         return 0;
     return attach_link(hooks, ifindex, xdp_records[mode], program, BPF_XDP,
                        mode == XDP_MODE_NATIVE ? XDP_FLAGS_DRV_MODE : XDP_FLAGS_SKB_MODE);
 }
 
-static bool remove_filters(int ifindex)
-{
-    bool found = false;
-
-    for (enum tc_side side = TC_INGRESS; side <= TC_EGRESS; side++) {
-        struct bpf_tc_hook hook = clsact_hook(ifindex, side);
-        LIBBPF_OPTS(bpf_tc_opts, filter, .handle = FILTER_HANDLE, .priority = find_filter(&hook));
-
-        if (filter.priority && bpf_tc_detach(&hook, &filter) == 0)
-            found = true;
-    }
-    return found;
-}
-
 /* Destroying the qdisc would take other programs' filters with it. */
 static void remove_qdisc_if_empty(const struct hooks *hooks, int ifindex)
 {
-    struct bpf_tc_hook hook = clsact_hook(ifindex, TC_INGRESS);
-    struct tc_census census;
+    struct bpf_tc_hook hook = clsact_qdisc(ifindex);
+    struct filter_counts counts;
 
-    hook.attach_point = BPF_TC_INGRESS | BPF_TC_EGRESS;
-    if (hooks->links && links_tc_census(hooks->links, ifindex, &census) == 0 && census.has_clsact &&
-        !census.foreign_ingress && !census.foreign_egress)
+    if (hooks->links && links_count_filters(hooks->links, ifindex, &counts) == 0 &&
+        counts.has_clsact && !counts.chains[TC_INGRESS].foreign &&
+        !counts.chains[TC_EGRESS].foreign)
         bpf_tc_hook_destroy(&hook);
 }
 
@@ -186,7 +181,8 @@ void hooks_detach(const struct hooks *hooks, int ifindex)
     detach_link(hooks, ifindex, tcx_records[TC_INGRESS]);
     detach_link(hooks, ifindex, tcx_records[TC_EGRESS]);
     if (has_record(hooks, ifindex, RECORD_FILTERS))
-        remove_filters(ifindex);
+        tc_filter_remove_all(ifindex);
+    leave_root_qdisc(hooks, ifindex);
     if (has_record(hooks, ifindex, RECORD_QDISC))
         remove_qdisc_if_empty(hooks, ifindex);
     rmdir(record_path(hooks, ifindex, RECORD_FILTERS).text);
@@ -202,7 +198,7 @@ static bool is_port(const struct links *links, int ifindex)
     return false;
 }
 
-void hooks_sweep(const struct hooks *hooks, bool keep_ports)
+void hooks_detach_recorded(const struct hooks *hooks, bool keep_ports)
 {
     struct dirent **records;
     int count = scandir(pins_path(hooks->pins, PINS_LINKS).text, &records, NULL, alphasort);
@@ -211,8 +207,10 @@ void hooks_sweep(const struct hooks *hooks, bool keep_ports)
     for (int i = 0; i < count; i++) {
         int ifindex = (int)strtol(records[i]->d_name, NULL, 10);
 
-        if (ifindex > 0 && ifindex != previous && !(keep_ports && is_port(hooks->links, ifindex)))
+        if (ifindex > 0 && ifindex != previous && !(keep_ports && is_port(hooks->links, ifindex))) {
             hooks_detach(hooks, ifindex);
+            hooks_pause(hooks);
+        }
         previous = ifindex;
         free(records[i]);
     }
@@ -222,15 +220,15 @@ void hooks_sweep(const struct hooks *hooks, bool keep_ports)
 
 static bool has_own_filters(const struct hooks *hooks, int ifindex)
 {
-    struct tc_census census;
+    struct filter_counts counts;
 
-    return links_tc_census(hooks->links, ifindex, &census) == 0 &&
-           (census.own_ingress || census.own_egress);
+    return links_count_filters(hooks->links, ifindex, &counts) == 0 &&
+           (counts.chains[TC_INGRESS].own || counts.chains[TC_EGRESS].own);
 }
 
 bool hooks_remove_strays(const struct hooks *hooks, int ifindex)
 {
-    return has_own_filters(hooks, ifindex) && remove_filters(ifindex);
+    return has_own_filters(hooks, ifindex) && tc_filter_remove_all(ifindex);
 }
 
 /* Reading another program's name takes CAP_SYS_ADMIN; without it the answer is no. */
@@ -252,22 +250,15 @@ bool hooks_has_strays(const struct hooks *hooks, int ifindex)
         return !has_record(hooks, ifindex, RECORD_FILTERS) && has_own_filters(hooks, ifindex);
     if (has_record(hooks, ifindex, tcx_records[TC_INGRESS]))
         return false;
-    for (int i = query_tcx_ingress(ifindex, ids) - 1; i >= 0; i--)
+    for (int i = query_tcx(ifindex, TC_INGRESS, ids) - 1; i >= 0; i--)
         if (is_own_program(ids[i]))
             return true;
     return false;
 }
 
-bool hooks_has_foreign_tcx(const struct hooks *hooks, int ifindex)
+bool hooks_has_foreign_tcx(const struct hooks *hooks, int ifindex, enum tc_side side)
 {
     uint32_t ids[TCX_MAX_PROGRAMS];
 
-    return hooks->tcx && query_tcx_ingress(ifindex, ids) > 1;
-}
-
-bool hooks_has_foreign_filter(const struct hooks *hooks, int ifindex)
-{
-    struct tc_census census;
-
-    return links_tc_census(hooks->links, ifindex, &census) != 0 || census.foreign_ingress > 0;
+    return hooks->tcx && query_tcx(ifindex, side, ids) > 1;
 }

@@ -11,10 +11,10 @@ void datapath_port_counters(const struct datapath *datapath, unsigned port,
 {
     *counters = (struct port_counters){0};
     memcpy(counters->discards, datapath->status[port].discards, sizeof(counters->discards));
-    if (bpf_map_lookup_elem(datapath->counters_fd, &port, datapath->per_cpu) != 0)
+    if (bpf_map_lookup_elem(growth_counters_fd(datapath), &port, datapath->object->per_cpu) != 0)
         return;
-    for (size_t cpu = 0; cpu < datapath->cpu_count; cpu++) {
-        const struct counter_entry *entry = &datapath->per_cpu[cpu];
+    for (size_t cpu = 0; cpu < datapath->object->cpu_count; cpu++) {
+        const struct counter_entry *entry = &datapath->object->per_cpu[cpu];
 
         counters->messages += entry->messages;
         counters->fast_path += entry->fast_path;
@@ -35,7 +35,19 @@ const char *datapath_port_hook(const struct datapath *datapath, unsigned port)
 
 const char *datapath_port_hook_note(const struct datapath *datapath, unsigned port)
 {
-    return datapath->status[port].note;
+    const struct port_status *status = &datapath->status[port];
+
+    return status->attached && *status->guard_note ? status->guard_note : status->note;
+}
+
+bool datapath_port_is_unguarded(const struct datapath *datapath, unsigned port)
+{
+    return !datapath->status[port].attached || datapath_port_has_gap(datapath, port);
+}
+
+bool datapath_port_has_ingress_qdisc(const struct datapath *datapath, unsigned port)
+{
+    return datapath->status[port].has_ingress_qdisc;
 }
 
 const char *datapath_tc_kind(const struct datapath *datapath)
@@ -58,7 +70,7 @@ bool datapath_traffic_at(const struct datapath *datapath, unsigned slot, struct 
     struct traffic_entry entry;
     uint64_t second;
 
-    if (!datapath->traffic[slot].second)
+    if (slot >= datapath->tables[TABLE_TRAFFIC].entries || !datapath->traffic[slot].second)
         return false;
     entry = datapath->traffic[slot];
     second = clock_now() / MSEC_PER_SECOND + 1;
@@ -72,7 +84,9 @@ bool datapath_traffic_at(const struct datapath *datapath, unsigned slot, struct 
         .port = entry.port,
         .packets = entry.packets,
         .bytes = entry.bytes,
+        .silent_since = (msec_t)entry.second * MSEC_PER_SECOND,
     };
+    xdp_describe_path(datapath, &entry, view);
     /* The programs close a second only when the next packet comes. */
     if (entry.second >= second) {
         view->packet_rate = entry.packet_rate;
@@ -93,7 +107,7 @@ bool datapath_traffic_find(const struct datapath *datapath, unsigned vlan,
     uint32_t home = traffic_home(&from, &to, (uint16_t)vlan);
 
     for (unsigned i = 0; i < TRAFFIC_PROBES; i++)
-        if (datapath_traffic_at(datapath, (home + i) % TRAFFIC_ENTRIES, view) &&
+        if (datapath_traffic_at(datapath, (home + i) & datapath->state->traffic_mask, view) &&
             view->vlan == vlan && addr_equal(&view->source, source) &&
             addr_equal(&view->group, group))
             return true;

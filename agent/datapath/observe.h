@@ -4,7 +4,9 @@
 
 #include "base/addr.h"
 #include "base/sets.h"
+#include "base/util.h"
 #include "discard.h"
+#include "inquiry.h"
 
 struct datapath;
 
@@ -21,10 +23,20 @@ void datapath_port_counters(const struct datapath *datapath, unsigned port,
 
 /* xdp, xdp-generic, tc, or none while the port has no programs. */
 const char *datapath_port_hook(const struct datapath *datapath, unsigned port);
-/* Why that is not the hook the policy asks for; empty if it is. */
+/* What is in the way of its programs, or why that is not the hook the policy asks for. */
 const char *datapath_port_hook_note(const struct datapath *datapath, unsigned port);
+/* Why its native XDP does not forward the streams that arrive, or NULL. */
+const char *datapath_port_xdp_obstacle(const struct datapath *datapath, unsigned port);
+/* Whether packets can cross it without meeting the programs, and so escape its rules. */
+bool datapath_port_is_unguarded(const struct datapath *datapath, unsigned port);
+/* The same although it is attached, because of another filter or qdisc. */
+bool datapath_port_has_gap(const struct datapath *datapath, unsigned port);
+/* False on a kernel with TCX, where such a qdisc is not in the way. */
+bool datapath_port_has_ingress_qdisc(const struct datapath *datapath, unsigned port);
 const char *datapath_tc_kind(const struct datapath *datapath); /* tcx or clsact */
 const char *datapath_pin_path(const struct datapath *datapath);
+/* The bridge goes by its MDB: see bridge/mdb.h. */
+bool datapath_is_leased(const struct datapath *datapath, enum family family);
 uint64_t datapath_write_failures(const struct datapath *datapath);
 
 /* A stream that arrived lately, wanted or not. */
@@ -35,6 +47,9 @@ struct traffic_view {
     unsigned port; /* where it last arrived */
     uint64_t packets, bytes;
     uint64_t packet_rate, byte_rate; /* per second, over the last whole second */
+    msec_t silent_since;             /* the end of the second of its latest packet */
+    const char *path;                /* xdp, tc or bridge */
+    const char *path_reason;         /* why it is not xdp, or NULL */
 };
 
 #define TRAFFIC_SLOTS 32768
@@ -44,24 +59,6 @@ bool datapath_traffic_at(const struct datapath *datapath, unsigned slot, struct 
 bool datapath_traffic_find(const struct datapath *datapath, unsigned vlan,
                            const struct addr *source, const struct addr *group,
                            struct traffic_view *view);
-
-enum verdict_cause {
-    CAUSE_MEMBER,             /* delivered: an any-source membership */
-    CAUSE_SOURCE_MEMBER,      /* delivered: the port asked for this source */
-    CAUSE_ROUTER_PORT,        /* delivered */
-    CAUSE_LINK_SCOPE,         /* delivered */
-    CAUSE_FLOODING,           /* delivered: the domain does not filter */
-    CAUSE_UNREGISTERED_FLOOD, /* delivered: nobody joined, and the VLAN or the port floods those */
-    CAUSE_NOT_ATTACHED,       /* delivered: the port has no programs yet */
-    CAUSE_SEND_RULE,
-    CAUSE_RECEIVE_RULE,
-    CAUSE_PORT_BLOCKED, /* the bridge does not forward there: state, VLAN or flood flag */
-    CAUSE_SAME_PORT,    /* it arrives by this port, which has no hairpin */
-    CAUSE_ISOLATED,
-    CAUSE_SOURCE_EXCLUDED,
-    CAUSE_NOT_MEMBER,   /* the group is joined, but not here or not for this source */
-    CAUSE_UNREGISTERED, /* nobody joined the group */
-};
 
 struct verdict {
     bool delivered;
@@ -76,9 +73,12 @@ struct flow_question {
     unsigned from; /* the port it arrives by, or PORT_COUNT if unknown */
 };
 
-/* What the BPF programs would do, worked out from the live maps. */
+/* What the BPF programs would do, by their own account. */
 struct verdict datapath_explain(const struct datapath *datapath,
                                 const struct flow_question *question, unsigned port);
-/* The ports for which datapath_explain says delivered, at the cost of few look-ups. */
+/* The ports for which datapath_explain says delivered, at the cost of one system call. */
 void datapath_receivers(const struct datapath *datapath, const struct flow_question *question,
                         struct port_set *ports);
+
+/* Whether it is one of the discovery and timing groups that flood under a stand-in. */
+bool datapath_is_discovery_group(struct addr group);

@@ -17,6 +17,7 @@
 #include <linux/magic.h>
 
 #define BPFFS "/sys/fs/bpf"
+#define PINNED_DOT "%2E"
 
 /* bpffs forbids dots in names. No interface name can hold a percent sign. */
 static int name_directory(struct pins *pins, const char *root, const char *interface,
@@ -31,12 +32,22 @@ static int name_directory(struct pins *pins, const char *root, const char *inter
     pins->path[used++] = '/';
     for (; *interface; interface++) {
         if (*interface == '.')
-            used = (size_t)(stpcpy(pins->path + used, "%2E") - pins->path);
+            used = (size_t)(stpcpy(pins->path + used, PINNED_DOT) - pins->path);
         else
             pins->path[used++] = *interface;
     }
     pins->path[used] = '\0';
     return 0;
+}
+
+static void restore_dots(char *name)
+{
+    for (char *dot = name; (dot = strstr(dot, PINNED_DOT));) {
+        const char *rest = dot + strlen(PINNED_DOT);
+
+        *dot++ = '.';
+        memmove(dot, rest, strlen(rest) + 1);
+    }
 }
 
 /* Judges by the nearest ancestor that exists. */
@@ -65,25 +76,35 @@ static int ensure_bpffs(const char *root, struct failure *failure)
                            "%s is not in a BPF file system; mount one with 'mount -t bpf bpf DIR' "
                            "or leave out --pin-dir",
                            root);
-    if (mount("bpf", BPFFS, "bpf", MS_NOSUID | MS_NODEV | MS_NOEXEC, "mode=700") != 0)
-        return failure_set(failure, errno == EPERM ? EX_NOPERM : EX_OSERR,
-                           "cannot mount " BPFFS ": %s; run 'mount -t bpf bpf " BPFFS "' as root",
-                           strerror(errno));
-    return 0;
+    if (mount("bpf", BPFFS, "bpf", MS_NOSUID | MS_NODEV | MS_NOEXEC, "mode=700") == 0)
+        return 0;
+    return failure_set(failure, errno == EPERM || errno == EACCES ? EX_NOPERM : EX_OSERR,
+                       "no BPF file system is at " BPFFS ", and this process cannot mount one "
+                       "(%s); have one mounted on the host, and bind it into a container, as with "
+                       "'--volume " BPFFS ":" BPFFS "'",
+                       strerror(errno));
 }
 
 static int make_directories(char *path)
 {
     for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        mkdir(path, 0700); /* whatever goes wrong shows in the last one */
+        bool exists = mkdir(path, 0700) == 0 || errno == EEXIST;
+
         *slash = '/';
+        if (!exists)
+            return -1;
     }
     return mkdir(path, 0700) == 0 || errno == EEXIST ? 0 : -1;
 }
 
 static int cannot_use(const struct pins *pins, struct failure *failure)
 {
+    if (errno == EROFS)
+        return failure_set(failure, EX_OSERR,
+                           "cannot use %s: the BPF file system is mounted read-only here; give the "
+                           "container or the unit a writable one",
+                           pins->path);
     return failure_set(failure, errno == EACCES || errno == EPERM ? EX_NOPERM : EX_OSERR,
                        "cannot use %s: %s; run as its owner, or give another --pin-dir", pins->path,
                        strerror(errno));
@@ -110,21 +131,37 @@ static void remove_if_empty(const struct pins *pins)
     rmdir(pins->path);
 }
 
-/* Finds the directory that an agent made while the interface had another name. */
-static bool find_former(struct pins *former, const char *root, const char *own_path, int ifindex)
+bool pins_search(const char *root, pins_match_fn *matches, void *context)
 {
     DIR *directory = opendir(root);
+    struct pins pins = {.lock = -1};
     bool found = false;
 
-    for (const struct dirent *entry; directory && !found && (entry = readdir(directory));) {
-        int length = snprintf(former->path, sizeof(former->path), "%s/%s", root, entry->d_name);
+    for (struct dirent *entry; directory && !found && (entry = readdir(directory));) {
+        int length = snprintf(pins.path, sizeof(pins.path), "%s/%s", root, entry->d_name);
 
-        found = length < (int)sizeof(former->path) && strcmp(former->path, own_path) != 0 &&
-                pins_ifindex(former) == ifindex;
+        restore_dots(entry->d_name);
+        found = length < (int)sizeof(pins.path) && pins_ifindex(&pins) != 0 &&
+                matches(context, &pins, entry->d_name);
     }
     if (directory)
         closedir(directory);
     return found;
+}
+
+struct renaming {
+    const char *interface;
+    int ifindex;
+    struct pins *former;
+};
+
+/* Whether an agent made the directory while the interface had another name. */
+static bool is_former(void *context, const struct pins *pins, const char *interface)
+{
+    const struct renaming *renaming = context;
+
+    *renaming->former = *pins;
+    return strcmp(interface, renaming->interface) != 0 && pins_ifindex(pins) == renaming->ifindex;
 }
 
 int pins_follow_rename(const char *root, const char *interface, int ifindex,
@@ -135,7 +172,7 @@ int pins_follow_rename(const char *root, const char *interface, int ifindex,
 
     if (name_directory(&own, root, interface, failure))
         return -1;
-    if (!find_former(&former, root, own.path, ifindex))
+    if (!pins_search(root, is_former, &(struct renaming){interface, ifindex, &former}))
         return 0;
     if (lock_directory(&former, failure))
         return -1;
@@ -208,6 +245,17 @@ int pins_replace(const struct pins *pins, const char *name, int fd)
     return 0;
 }
 
+int pins_add(const struct pins *pins, const char *name, int fd, struct failure *failure)
+{
+    int error = pins_replace(pins, name, fd);
+
+    if (!error)
+        return 0;
+    return failure_set(failure, EX_OSERR,
+                       "cannot pin %s/%s: %s; remove what is in the way, or give another --pin-dir",
+                       pins->path, name, strerror(-error));
+}
+
 bool pins_read_header(const struct pins *pins, struct state_header *header)
 {
     AUTO_CLOSE int fd = bpf_obj_get(pins_path(pins, "state").text);
@@ -215,9 +263,12 @@ bool pins_read_header(const struct pins *pins, struct state_header *header)
     uint32_t size = sizeof(info), key = 0;
     AUTO_FREE void *value = NULL;
 
-    if (fd < 0 || bpf_obj_get_info_by_fd(fd, &info, &size) != 0 ||
-        info.type != BPF_MAP_TYPE_ARRAY || info.value_size < sizeof(*header))
+    if (fd < 0 || bpf_obj_get_info_by_fd(fd, &info, &size) != 0)
         return false;
+    if (info.type != BPF_MAP_TYPE_ARRAY || info.value_size < sizeof(*header)) {
+        errno = ENOENT;
+        return false;
+    }
     value = malloc(info.value_size);
     if (!value || bpf_map_lookup_elem(fd, &key, value) != 0)
         return false;

@@ -19,6 +19,9 @@ struct pin_path {
     char text[PATH_MAX];
 };
 
+typedef bool pins_match_fn(void *context, const struct pins *pins, const char *interface);
+/* Offers each directory that serves this network namespace, unlocked, until one matches. */
+bool pins_search(const char *root, pins_match_fn *matches, void *context);
 /* Moves what was pinned under a former name of the interface to its present one. */
 int pins_follow_rename(const char *root, const char *interface, int ifindex,
                        struct failure *failure);
@@ -34,7 +37,10 @@ void pins_remove(const struct pins *pins);
 struct pin_path pins_path(const struct pins *pins, const char *name);
 /* Pins a map or link in place of whatever has the name. 0 or a negative errno. */
 int pins_replace(const struct pins *pins, const char *name, int fd);
+/* The same, with the reason for a user. */
+int pins_add(const struct pins *pins, const char *name, int fd, struct failure *failure);
 /* False if no state is pinned. Works for every layout. */
+/* On failure errno is ENOENT if there is no header, and otherwise says why it cannot be read. */
 bool pins_read_header(const struct pins *pins, struct state_header *header);
 
 /* Of the interface that they serve; 0 if none is known, or it is in another namespace. */

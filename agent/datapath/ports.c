@@ -19,14 +19,14 @@ static void put_bit(struct datapath *datapath, __u64 words[PORT_WORDS], unsigned
 
 bool datapath_port_owns_device(const struct datapath *datapath, unsigned port)
 {
-    return port != PORT_LOCAL || links_bridge(datapath->hooks.links)->is_bridge;
+    return port != PORT_LOCAL || links_port(datapath->hooks.links, port)->kind == PORT_KIND_LOCAL;
 }
 
 bool datapath_has_ifindex(const struct datapath *datapath, int ifindex)
 {
     uint32_t number;
 
-    return bpf_map_lookup_elem(datapath->port_numbers_fd, &ifindex, &number) == 0;
+    return bpf_map_lookup_elem(datapath->tables[TABLE_PORT_NUMBERS].fd, &ifindex, &number) == 0;
 }
 
 static bool has_same_vlans(const struct link_port *a, const struct link_port *b)
@@ -38,7 +38,7 @@ static bool has_same_vlans(const struct link_port *a, const struct link_port *b)
 
 static void write_vlans(struct datapath *datapath, const struct link_port *port)
 {
-    for (unsigned id = 0; id < VLAN_COUNT; id++) {
+    for (unsigned id = 0; id < datapath->tables[TABLE_VLANS].entries; id++) {
         struct vlan_entry *vlan = &datapath->vlans[id];
         bool member = vlan_set_has(&port->forwarding_in, id);
 
@@ -50,6 +50,21 @@ static void write_vlans(struct datapath *datapath, const struct link_port *port)
             put_bit(datapath, vlan->claimed[tag], port->number,
                     vlan_set_has(&port->claimed[tag], id));
     }
+}
+
+static int make_room(struct datapath *datapath, const struct link_port *port)
+{
+    int error = growth_add_port(datapath, port->number);
+    unsigned last = 0;
+
+    for (unsigned word = 0; word < VLAN_COUNT / 64; word++) {
+        uint64_t used = port->forwarding_in.words[word] | port->claimed[TAG_8021Q].words[word] |
+                        port->claimed[TAG_8021AD].words[word];
+
+        if (used)
+            last = word * 64 + 63 - (unsigned)__builtin_clzll(used);
+    }
+    return error ? error : tables_extend(datapath, TABLE_VLANS, last);
 }
 
 static void write_extent(struct datapath *datapath)
@@ -73,23 +88,30 @@ static void forget_port(struct datapath *datapath, unsigned number)
     const struct link_port blank = {.number = number};
     struct port_entry *entry = &datapath->ports[number];
 
+    permits_revoke(datapath, number);
     put_bit(datapath, datapath->state->reachable, number, false);
     put_bit(datapath, datapath->state->isolated, number, false);
     if (datapath_port_owns_device(datapath, number))
-        bpf_map_delete_elem(datapath->port_numbers_fd, &entry->ifindex);
+        bpf_map_delete_elem(datapath->tables[TABLE_PORT_NUMBERS].fd, &entry->ifindex);
+    if (entry->to_unicast)
+        datapath_forget_stations(datapath, (int)entry->ifindex);
+    object_unbind_device(datapath, (int)entry->ifindex);
     PUBLISH(datapath, entry->ifindex, 0);
     *entry = (struct port_entry){0};
     write_vlans(datapath, &blank);
     datapath->status[number] = (struct port_status){0};
-    memset(datapath->per_cpu, 0, datapath->cpu_count * sizeof(*datapath->per_cpu));
-    bpf_map_update_elem(datapath->counters_fd, &number, datapath->per_cpu, BPF_ANY);
+    port_set_put(&datapath->unguarded_in, number, false);
+    port_set_put(&datapath->unguarded_out, number, false);
+    memset(datapath->object->per_cpu, 0,
+           datapath->object->cpu_count * sizeof(*datapath->object->per_cpu));
+    bpf_map_update_elem(growth_counters_fd(datapath), &number, datapath->object->per_cpu, BPF_ANY);
 }
 
 struct port_set datapath_keep_ports(struct datapath *datapath)
 {
     struct port_set kept = {0};
 
-    for (unsigned number = 0; number < PORT_COUNT; number++) {
+    for (unsigned number = 0; number < datapath_port_room(datapath); number++) {
         const struct link_port *port = links_port(datapath->hooks.links, number);
         uint32_t ifindex = datapath->ports[number].ifindex;
 
@@ -98,8 +120,18 @@ struct port_set datapath_keep_ports(struct datapath *datapath)
         else if (ifindex)
             forget_port(datapath, number);
     }
-    hooks_sweep(&datapath->hooks, true);
+    port_set_for_each (number, &kept)
+        datapath_inspect_filters(datapath, links_port(datapath->hooks.links, number), false);
+    hooks_detach_recorded(&datapath->hooks, true);
+    datapath->kept = kept;
     return kept;
+}
+
+void datapath_write_fast_path(struct datapath *datapath, const struct link_port *port)
+{
+    PUBLISH(datapath, datapath->ports[port->number].fast_path,
+            port->forwarding && !port->locked && port->number != PORT_LOCAL &&
+                !datapath->status[port->number].has_ingress_qdisc);
 }
 
 int datapath_set_port(struct datapath *datapath, const struct link_port *before,
@@ -108,15 +140,29 @@ int datapath_set_port(struct datapath *datapath, const struct link_port *before,
     struct port_entry *entry = &datapath->ports[port->number];
     unsigned rate = policy->igmp_rate;
     bool local = port->number == PORT_LOCAL;
+    int error =
+        make_room(datapath, port) ?: rules_point_port(datapath, port->number, policy, !before);
 
+    if (error) {
+        datapath->write_failures++;
+        return error;
+    }
     if (!entry->ifindex)
         entry->parse_in_tc = true;
+    datapath->status[port->number].wanted_hook = policy->hook;
     memcpy(entry->name, port->name, sizeof(entry->name));
     entry->number = (uint16_t)port->number;
+    entry->bridge = datapath->id;
+    entry->kind = port->kind;
     PUBLISH(datapath, entry->pvid, (uint16_t)port->pvid);
     PUBLISH(datapath, entry->hairpin, port->hairpin && !local);
+    if (entry->to_unicast && !port->multicast_to_unicast)
+        datapath_forget_stations(datapath, port->ifindex);
+    PUBLISH(datapath, entry->members_only, !port->floods_multicast);
+    PUBLISH(datapath, entry->to_unicast, port->multicast_to_unicast);
     PUBLISH(datapath, entry->isolated, port->isolated);
-    PUBLISH(datapath, entry->fast_path, port->forwarding && !port->locked && !local);
+    datapath_write_fast_path(datapath, port);
+    xdp_review_listener(datapath, port);
     PUBLISH(datapath, entry->drop_queries, policy->router == ROUTER_NEVER);
     PUBLISH(datapath, entry->claims_vlans,
             !vlan_set_is_empty(&port->claimed[TAG_8021Q]) ||
@@ -130,21 +176,18 @@ int datapath_set_port(struct datapath *datapath, const struct link_port *before,
     if (!before || before->mtu != port->mtu || before->forwarding != port->forwarding)
         write_extent(datapath);
     put_bit(datapath, datapath->state->isolated, port->number, port->isolated);
-    put_bit(datapath, datapath->state->reachable, port->number,
-            port->forwarding && (local || port->floods_multicast));
+    put_bit(datapath, datapath->state->reachable, port->number, port->forwarding);
 
     if (before || !datapath_port_owns_device(datapath, port->number))
         return 0;
-    /* Replacing an entry that is there could make a look-up miss it. */
-    if (datapath_has_ifindex(datapath, port->ifindex))
-        return 0;
-    return bpf_map_update_elem(datapath->port_numbers_fd, &port->ifindex, &port->number, BPF_ANY);
+    return bpf_map_update_elem(datapath->tables[TABLE_PORT_NUMBERS].fd, &port->ifindex,
+                               &port->number, BPF_ANY);
 }
 
 void datapath_flood_ports(struct datapath *datapath, const struct port_set *ports, msec_t until)
 {
     port_set_for_each (port, ports) {
-        PUBLISH(datapath, datapath->state->fast_path_until, 0);
+        datapath_set_fast_path(datapath, 0, false, false);
         PUBLISH(datapath, datapath->ports[port].flood_until, until * NSEC_PER_MSEC);
     }
 }

@@ -1,187 +1,145 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-/* Reads the ring buffer, and pairs XDP's messages with their placements (see events.h). */
+/* Reads the ring buffer, and hands each event to its bridge. */
 
 #include <errno.h>
-#include <sys/queue.h>
+#include <sys/mman.h>
 
 #include <bpf/libbpf.h>
 
-#include "datapath/internal.h"
+#include "base/clock.h"
+#include "datapath/ring_reader.h"
+#include "wire/message.h"
 
-/* A NIC hands XDP a few dozen packets on each CPU before TC sees the first. */
-#define WAITING_MAX 4096
-#define ORPHANS_UNTIL_FALLBACK 3
-
-struct waiting {
-    TAILQ_ENTRY(waiting) link;
-    bool old; /* it has seen a poll */
-    struct ring_event event;
-    uint8_t packet[];
-};
-
-struct ring_reader {
-    struct ring_buffer *buffer;
-    const struct ring_callbacks *callbacks;
-    void *context;
-    /* cppcheck-suppress unusedStructMember ; the queue macros use it */
-    TAILQ_HEAD(, waiting) waiting;
-    size_t waiting_count;
-    size_t batch_bytes;
-    bool overflowed; /* at the last poll */
-};
-
-static bool is_current_port(const struct datapath *datapath, const struct ring_event *event)
-{
-    return event->port < PORT_COUNT && datapath->ports[event->port].ifindex == event->ifindex;
-}
-
-static void deliver(struct datapath *datapath, const struct ring_event *event,
-                    const uint8_t *packet)
-{
-    if (is_current_port(datapath, event))
-        datapath->ring->callbacks->message(datapath->ring->context, event, packet);
-    else
-        datapath_count_discard(datapath, PORT_LOCAL, DISCARD_PORT_BLOCKED);
-}
-
-static void release(struct datapath *datapath, struct waiting *waiting)
-{
-    TAILQ_REMOVE(&datapath->ring->waiting, waiting, link);
-    datapath->ring->waiting_count--;
-    deliver(datapath, &waiting->event, waiting->packet);
-    free(waiting);
-}
-
-static void give_up_on(struct datapath *datapath, struct waiting *waiting)
-{
-    waiting->event.vlan = datapath->ports[waiting->event.port].pvid;
-    datapath_count_discard(datapath, waiting->event.port, DISCARD_UNPAIRED);
-    release(datapath, waiting);
-}
-
-static void hold(struct datapath *datapath, const struct ring_event *event)
-{
-    struct ring_reader *ring = datapath->ring;
-    struct waiting *waiting = malloc(sizeof(*waiting) + event->length);
-
-    if (!waiting) {
-        datapath_count_discard(datapath, event->port, DISCARD_NO_MEMORY);
-        return;
-    }
-    if (ring->waiting_count == WAITING_MAX)
-        give_up_on(datapath, TAILQ_FIRST(&ring->waiting));
-    waiting->old = false;
-    waiting->event = *event;
-    memcpy(waiting->packet, event + 1, event->length);
-    TAILQ_INSERT_TAIL(&ring->waiting, waiting, link);
-    ring->waiting_count++;
-}
-
-/* Generic XDP skips packets that a TC action has redirected, and anyone may detach it. */
-static void note_orphan(struct datapath *datapath, unsigned port)
-{
-    struct port_status *status = &datapath->status[port];
-
-    if (datapath->state->ring_losses || datapath->ring->overflowed)
-        return; /* XDP found no room, and has counted that */
-    datapath_count_discard(datapath, port, DISCARD_UNPAIRED);
-    if (++status->orphans == ORPHANS_UNTIL_FALLBACK && status->xdp != XDP_MODE_NONE)
-        datapath_parse_in_tc(datapath, port, "messages get past XDP on this port");
-    datapath->ring->callbacks->lost(datapath->ring->context, port);
-}
-
-static void place(struct datapath *datapath, const struct ring_event *placement)
-{
-    struct waiting *waiting;
-
-    TAILQ_FOREACH (waiting, &datapath->ring->waiting, link) {
-        struct ring_event *event = &waiting->event;
-        uint16_t length = event->length;
-
-        if (event->ifindex != placement->ifindex || event->digest != placement->digest ||
-            memcmp(event->sender, placement->sender, sizeof(event->sender)) != 0)
-            continue;
-        *event = *placement;
-        event->length = length;
-        datapath->status[event->port].orphans = 0;
-        release(datapath, waiting);
-        return;
-    }
-    if (is_current_port(datapath, placement))
-        note_orphan(datapath, placement->port);
-}
+#define LAYOUT_1_EVENT_BYTES offsetof(struct ring_event, bridge)
 
 static int read_event(void *context, void *data, size_t size)
 {
-    struct datapath *datapath = context;
+    struct datapath_object *object = context;
     const struct ring_event *event = data;
+    struct datapath *datapath = object->by_id[event->bridge % BRIDGE_COUNT];
 
-    if (size < sizeof(*event) || size < sizeof(*event) + event->length ||
-        event->port >= PORT_COUNT || event->vlan >= VLAN_COUNT)
-        datapath_count_discard(datapath, PORT_LOCAL, DISCARD_TRUNCATED);
-    else if (event->kind == RING_UNPLACED)
-        hold(datapath, event);
-    else if (event->kind == RING_PLACEMENT)
-        place(datapath, event);
-    else
-        deliver(datapath, event, (const uint8_t *)(event + 1));
-    datapath->ring->batch_bytes += size;
-    return datapath->ring->batch_bytes < RING_BATCH_BYTES ? 0 : -EAGAIN;
+    assert(size == sizeof(*event) + event->length);
+    /* Otherwise the bridge has gone since, and its counters with it. */
+    if (datapath && datapath->ring) {
+        if (datapath->ring->bytes_read == 0)
+            SLIST_INSERT_HEAD(&object->woken, datapath->ring, link);
+        datapath->ring->bytes_read += ring_footprint(size);
+        if (event->kind == RING_PERMIT)
+            permits_answer(datapath, event);
+        else
+            ring_take_event(datapath, event);
+    }
+    object->batch_bytes += size;
+    return object->batch_bytes < RING_BATCH_BYTES ? 0 : -EAGAIN;
 }
 
-int datapath_open_ring(struct datapath *datapath, const struct ring_callbacks *callbacks,
-                       void *context)
+int ring_open(struct datapath_object *object)
 {
-    struct ring_reader *ring = calloc(1, sizeof(*ring));
+    object->ring = ring_buffer__new(object->events_fd, read_event, object, NULL);
+    return object->ring ? 0 : -errno;
+}
 
-    if (!ring)
-        return -ENOMEM;
-    datapath->ring = ring;
-    ring->callbacks = callbacks;
-    ring->context = context;
-    TAILQ_INIT(&ring->waiting);
-    ring->buffer = ring_buffer__new(datapath->events_fd, read_event, datapath, NULL);
-    return ring->buffer ? datapath->events_fd : -errno;
+int datapath_object_ring_fd(const struct datapath_object *object)
+{
+    return object->events_fd;
+}
+
+static void end_batch(struct datapath *datapath)
+{
+    unconfirmed_advance(&datapath->ring->unconfirmed, datapath->object->batch_time);
+    datapath_flush(datapath);
+}
+
+bool datapath_object_read_ring(struct datapath_object *object)
+{
+    int result;
+
+    object->batch_bytes = 0;
+    object->batch_time = clock_now();
+    result = ring_buffer__consume(object->ring);
+    for (struct ring_reader *ring; (ring = SLIST_FIRST(&object->woken));) {
+        SLIST_REMOVE_HEAD(&object->woken, link);
+        __atomic_fetch_sub(&ring->datapath->state->ring_backlog, ring->bytes_read,
+                           __ATOMIC_RELAXED);
+        ring->bytes_read = 0;
+        end_batch(ring->datapath);
+        if (ring->callbacks->woken)
+            ring->callbacks->woken(ring->context);
+    }
+    return result == -EAGAIN;
 }
 
 bool datapath_read_ring(struct datapath *datapath)
 {
-    int result;
+    bool more = datapath_object_read_ring(datapath->object);
 
-    datapath->ring->batch_bytes = 0;
-    result = ring_buffer__consume(datapath->ring->buffer);
-    datapath_flush(datapath);
-    return result == -EAGAIN;
+    end_batch(datapath);
+    return more;
 }
 
-bool datapath_poll_ring(struct datapath *datapath)
+/* The earlier programs do not know our socket, and take what we ask at the start for the query of a
+ * local router. A real one asks again. */
+static bool is_own_query(const struct datapath *datapath, const struct ring_event *event,
+                         const uint8_t *packet)
 {
-    struct ring_reader *ring = datapath->ring;
+    AUTO_FREE struct message_storage *storage = NULL;
+    struct message message;
 
-    for (struct waiting *waiting = TAILQ_FIRST(&ring->waiting), *next; waiting; waiting = next) {
-        next = TAILQ_NEXT(waiting, link);
-        if (waiting->old)
-            give_up_on(datapath, waiting);
-        else
-            waiting->old = true;
-    }
-    ring->overflowed = __atomic_exchange_n(&datapath->state->ring_losses, 0, __ATOMIC_ACQ_REL) != 0;
-    for (unsigned port = 0; ring->overflowed && port < PORT_COUNT; port++)
-        if (__atomic_exchange_n(&datapath->ports[port].ring_losses, 0, __ATOMIC_ACQ_REL))
-            ring->callbacks->lost(ring->context, port);
-    return ring->overflowed;
+    if (event->port != PORT_LOCAL ||
+        memcmp(event->sender, &datapath->state->own_mac, sizeof(event->sender)) != 0)
+        return false;
+    storage = malloc(sizeof(*storage));
+    return storage && wire_decode(packet, event->length, storage, &message) == DISCARD_NONE &&
+           message.kind == MESSAGE_QUERY;
 }
 
-void datapath_close_ring(struct datapath *datapath)
+/* An event is as long as its layout has it, so the packet is found from the record's end. */
+static void take_saved_event(struct datapath *datapath, const uint8_t *record, size_t size)
 {
-    struct ring_reader *ring = datapath->ring;
+    struct {
+        struct ring_event event;
+        uint8_t packet[MESSAGE_MAX_BYTES];
+    } copy;
 
-    if (!ring)
+    if (size < LAYOUT_1_EVENT_BYTES)
         return;
-    for (struct waiting *waiting = TAILQ_FIRST(&ring->waiting), *next; waiting; waiting = next) {
-        next = TAILQ_NEXT(waiting, link);
-        free(waiting);
+    memcpy(&copy.event, record, LAYOUT_1_EVENT_BYTES);
+    copy.event.bridge = datapath->id;
+    if (copy.event.kind == RING_PERMIT || copy.event.length > sizeof(copy.packet) ||
+        copy.event.length > size - LAYOUT_1_EVENT_BYTES ||
+        !ring_is_current_port(datapath, &copy.event))
+        return;
+    memcpy(copy.packet, record + size - copy.event.length, copy.event.length);
+    if (!is_own_query(datapath, &copy.event, copy.packet))
+        ring_take_event(datapath, &copy.event);
+}
+
+/* That ring also holds the events of other bridges, which other agents may be taking over. libbpf
+ * could only consume them. It is a page with the reader's position, a page with the writers', and
+ * the data twice in a row. */
+void datapath_read_saved_ring(struct datapath *datapath)
+{
+    const struct saved_map *saved = &datapath->saved[SAVED_EVENTS];
+    size_t page = (size_t)getpagesize(), size = saved->entries, mapped = 2 * page + 2 * size;
+    uint8_t *ring = mmap(NULL, mapped, PROT_READ, MAP_SHARED, saved->fd, 0);
+
+    datapath->object->batch_time = clock_now();
+    if (ring != MAP_FAILED) {
+        unsigned long end = __atomic_load_n((unsigned long *)(ring + page), __ATOMIC_ACQUIRE);
+
+        for (unsigned long at = *(unsigned long *)ring; at < end;) {
+            const uint8_t *record = ring + 2 * page + at % size;
+            uint32_t header = __atomic_load_n((const uint32_t *)record, __ATOMIC_ACQUIRE);
+            uint32_t length = header & ~(uint32_t)(BPF_RINGBUF_BUSY_BIT | BPF_RINGBUF_DISCARD_BIT);
+
+            if (length > size - BPF_RINGBUF_HDR_SZ)
+                break;
+            if (length == header)
+                take_saved_event(datapath, record + BPF_RINGBUF_HDR_SZ, length);
+            at += (unsigned long)ring_footprint(length);
+        }
+        munmap(ring, mapped);
     }
-    ring_buffer__free(ring->buffer);
-    free(ring);
+    end_batch(datapath);
+    inherit_close(datapath, SAVED_COUNT);
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-/* The `rules` map. Node numbers only grow, so new rules are written beside the old ones, the ports
- * are pointed at them, and the old ones are deleted when no packet can be looking at them. */
+/* The `rules` map, which holds each list once, however many ports and bridges use it. Node numbers
+ * only grow, so a new policy's rules are written beside the old ones, the ports are pointed at
+ * them, and the old ones are deleted when no packet can be looking at them. */
 
 #include <errno.h>
 #include <sys/syscall.h>
@@ -8,17 +9,22 @@
 #include <bpf/bpf.h>
 #include <linux/membarrier.h>
 
-#include "base/clock.h"
 #include "datapath/internal.h"
 
-/* Far longer than a packet stays in the programs. */
-#define SWEEP_DELAY 500
-/* A few milliseconds of work. */
-#define SWEEP_STEPS 4096
 #define FALLBACK_WAIT_US 20000
 
-/* Waits for an RCU grace period: every packet that was on its way has then left the bridge. */
-static void wait_for_packets(void)
+struct installed_list {
+    const struct rule_list *list;
+    uint32_t first_node;
+};
+
+struct rule_set {
+    uint32_t first_node, end_node;
+    size_t count;
+    struct installed_list lists[]; /* sorted by address */
+};
+
+void datapath_wait_for_packets(void)
 {
     if (syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0) != 0)
         usleep(FALLBACK_WAIT_US);
@@ -48,175 +54,151 @@ static int install_entry(void *context, const struct rule_trie_entry *entry)
     return bpf_map_update_elem(job->fd, &key, &value, BPF_ANY);
 }
 
-static int install(int fd, struct rule_table *table, const struct rule_list *list, uint32_t *node)
+static int compare_lists(const void *left, const void *right)
 {
-    struct installation job = {fd, list, table->next_node};
-    struct installed_list *grown;
-    int error;
+    uintptr_t a = (uintptr_t)((const struct installed_list *)left)->list;
+    uintptr_t b = (uintptr_t)((const struct installed_list *)right)->list;
 
-    *node = 0;
-    if (!list)
-        return 0;
-    for (size_t i = 0; i < table->list_count; i++) {
-        if (table->lists[i].list == list) {
-            *node = table->lists[i].first_node;
-            return 0;
+    return (a > b) - (a < b);
+}
+
+/* The file's top level, and then each of its `bridges` entries. */
+static const struct policy_entries *port_entries(const struct policy *file, size_t index)
+{
+    const struct policy *policy = index ? file->bridges.items[index - 1].values : file;
+
+    return &policy->ports;
+}
+
+/* With repeats, and NULL where an entry has no rules. */
+static struct rule_set *gather_lists(const struct policy *file)
+{
+    struct rule_set *set;
+    size_t room = 0;
+
+    for (size_t i = 0; i <= file->bridges.count; i++)
+        room += 2 * port_entries(file, i)->count;
+    set = calloc(1, sizeof(*set) + room * sizeof(*set->lists));
+    for (size_t i = 0; set && i <= file->bridges.count; i++) {
+        const struct policy_entries *entries = port_entries(file, i);
+
+        for (size_t j = 0; j < entries->count; j++) {
+            const struct port_policy *port = entries->items[j].values;
+
+            set->lists[set->count++].list = port->receive;
+            set->lists[set->count++].list = port->send;
         }
     }
-    grown = reallocarray(table->lists, table->list_count + 1, sizeof(*grown));
-    if (!grown)
-        return -ENOMEM;
-    table->lists = grown;
-    /* A failed attempt keeps its numbers, so that no other list inherits its entries. */
-    table->next_node += rules_trie_node_count(list);
-    error = rules_trie_for_each(list, install_entry, &job);
-    if (error)
-        return error;
-    grown[table->list_count++] = (struct installed_list){list, job.first_node};
-    *node = job.first_node;
-    return 0;
+    return set;
 }
 
-static void start_walk(int fd, struct rule_walk *walk)
+static void delete_nodes(int fd, uint32_t first, uint32_t end)
 {
-    walk->more = bpf_map_get_next_key(fd, NULL, &walk->next) == 0;
-}
+    struct rule_key key, next;
+    bool more = bpf_map_get_next_key(fd, NULL, &next) == 0;
 
-/* Visits up to `steps` entries, and deletes those of the nodes from..to. Returns one more than the
- * highest node that it saw. */
-static uint32_t continue_walk(int fd, struct rule_walk *walk, uint32_t from, uint32_t to,
-                              size_t steps)
-{
-    uint32_t end = 1;
-
-    for (; walk->more && steps > 0; steps--) {
-        struct rule_key key = walk->next;
-
+    while (more) {
+        key = next;
         /* Asked first: after a key that is gone, the walk would start over. */
-        walk->more = bpf_map_get_next_key(fd, &key, &walk->next) == 0;
-        if (key.node >= end)
-            end = key.node + 1;
-        if (key.node >= from && key.node < to)
+        more = bpf_map_get_next_key(fd, &key, &next) == 0;
+        if (key.node >= first && key.node < end)
             bpf_map_delete_elem(fd, &key);
     }
-    return end;
 }
 
-static uint32_t delete_nodes(int fd, uint32_t from, uint32_t to)
+int datapath_rules_install(struct datapath_object *object, const struct policy *file,
+                           struct rule_set **installed)
 {
-    struct rule_walk walk;
-
-    start_walk(fd, &walk);
-    return continue_walk(fd, &walk, from, to, SIZE_MAX);
-}
-
-static void sweep(struct datapath *datapath, size_t steps)
-{
-    struct rule_table *table = &datapath->rules;
-
-    if (!table->sweeping.more) {
-        for (unsigned port = 0; port < PORT_COUNT; port++) {
-            PUBLISH(datapath, datapath->ports[port].receive_rules[1], 0);
-            PUBLISH(datapath, datapath->ports[port].send_rules[1], 0);
-        }
-        start_walk(datapath->rules_fd, &table->sweeping);
-    }
-    continue_walk(datapath->rules_fd, &table->sweeping, 0, table->first_live_node, steps);
-    table->needs_sweep = table->sweeping.more;
-}
-
-void datapath_sweep_rules(struct datapath *datapath, msec_t now)
-{
-    if (datapath->rules.needs_sweep && now >= datapath->rules.switched + SWEEP_DELAY)
-        sweep(datapath, SWEEP_STEPS);
-}
-
-struct port_nodes {
-    uint32_t receive, send;
-};
-
-static int install_port(int fd, struct rule_table *table, const struct port_policy *policy,
-                        struct port_nodes *nodes)
-{
-    return install(fd, table, policy->receive, &nodes->receive)
-               ?: install(fd, table, policy->send, &nodes->send);
-}
-
-static void point_port(struct datapath *datapath, unsigned port, unsigned generation,
-                       struct port_nodes nodes)
-{
-    PUBLISH(datapath, datapath->ports[port].receive_rules[generation], nodes.receive);
-    PUBLISH(datapath, datapath->ports[port].send_rules[generation], nodes.send);
-}
-
-int datapath_set_port_rules(struct datapath *datapath, unsigned port,
-                            const struct port_policy *policy)
-{
-    struct port_nodes nodes = {0};
-    int error = install_port(datapath->rules_fd, &datapath->rules, policy, &nodes);
-
-    if (error) {
-        datapath->write_failures++;
-        return error;
-    }
-    point_port(datapath, port, 0, nodes);
-    point_port(datapath, port, 1, (struct port_nodes){0});
-    return 0;
-}
-
-/* A flow may be denied by a send rule before and by a receive rule after, or the other way round.
- * A packet that met one policy at ingress and the other at egress would slip through, so for a
- * moment both are in force. */
-static void point_ports(struct datapath *datapath, const struct port_set *ports,
-                        const struct port_nodes nodes[PORT_COUNT])
-{
-    bool sends = false, receives = false;
-
-    port_set_for_each (port, ports) {
-        const struct port_entry *entry = &datapath->ports[port];
-
-        sends |= entry->send_rules[0] || nodes[port].send;
-        receives |= entry->receive_rules[0] || nodes[port].receive;
-        point_port(datapath, port, 1, nodes[port]);
-    }
-    if (sends && receives)
-        wait_for_packets();
-    port_set_for_each (port, ports) {
-        point_port(datapath, port, 0, nodes[port]);
-    }
-}
-
-int datapath_switch_rules(struct datapath *datapath, const struct port_set *ports,
-                          const struct port_policy policies[PORT_COUNT])
-{
-    struct rule_table *current = &datapath->rules;
-    struct port_nodes nodes[PORT_COUNT] = {0};
-    struct rule_table next = {0};
+    struct rule_set *set = gather_lists(file);
+    size_t distinct = 0;
     int error = 0;
 
-    if (current->next_node == 0) {
-        current->next_node = delete_nodes(datapath->rules_fd, 0, 0);
-    } else if (current->needs_sweep) {
-        /* The map has room for two generations. */
-        if (clock_now() < current->switched + SWEEP_DELAY)
-            wait_for_packets();
-        sweep(datapath, SIZE_MAX);
+    *installed = NULL;
+    if (!set)
+        return -ENOMEM;
+    qsort(set->lists, set->count, sizeof(*set->lists), compare_lists);
+    set->first_node = object->next_node;
+    for (size_t i = 0; i < set->count && !error; i++) {
+        struct installation job = {object->rules_fd, set->lists[i].list, object->next_node};
+
+        if (!job.list || (distinct && job.list == set->lists[distinct - 1].list))
+            continue;
+        set->lists[distinct++] = (struct installed_list){job.list, job.first_node};
+        object->next_node += rules_trie_node_count(job.list);
+        error = rules_trie_for_each(job.list, install_entry, &job);
     }
-    next.first_live_node = next.next_node = current->next_node;
-    port_set_for_each (port, ports) {
-        error = error ?: install_port(datapath->rules_fd, &next, &policies[port], &nodes[port]);
+    set->count = distinct;
+    set->end_node = object->next_node;
+    if (error)
+        datapath_rules_free(object, set);
+    else
+        *installed = set;
+    return error;
+}
+
+void datapath_rules_free(const struct datapath_object *object, struct rule_set *set)
+{
+    if (set && set->count > 0) {
+        datapath_wait_for_packets();
+        delete_nodes(object->rules_fd, set->first_node, set->end_node);
     }
-    if (error) {
-        delete_nodes(datapath->rules_fd, next.first_live_node, next.next_node);
-        current->next_node = next.next_node;
-        datapath->write_failures++;
-        free(next.lists);
-        return error;
-    }
-    point_ports(datapath, ports, nodes);
-    next.needs_sweep = next.next_node > 1;
-    next.switched = clock_now();
-    free(current->lists);
-    *current = next;
+    free(set);
+}
+
+/* False if the list is not of the policy in force. */
+static bool find_node(const struct rule_set *set, const struct rule_list *list, uint32_t *node)
+{
+    const struct installed_list wanted = {.list = list};
+    const struct installed_list *found =
+        list && set ? bsearch(&wanted, set->lists, set->count, sizeof(wanted), compare_lists)
+                    : NULL;
+
+    *node = found ? found->first_node : 0;
+    return found || !list;
+}
+
+static void retire_old_rules(struct datapath *datapath, struct port_entry *port)
+{
+    PUBLISH(datapath, port->receive_rules[0], port->receive_rules[1]);
+    PUBLISH(datapath, port->send_rules[0], port->send_rules[1]);
+}
+
+int rules_point_port(struct datapath *datapath, unsigned port, const struct port_policy *policy,
+                     bool is_new)
+{
+    const struct datapath_object *object = datapath->object;
+    struct port_entry *entry = &datapath->ports[port];
+    uint32_t receive, send;
+
+    /* During a switch, a port may be updated before it has been given its new policy. */
+    if (!find_node(object->rules, policy->receive, &receive) ||
+        !find_node(object->rules, policy->send, &send))
+        return object->switching_rules && !is_new ? 0 : -EINVAL;
+    PUBLISH(datapath, entry->receive_rules[1], receive);
+    PUBLISH(datapath, entry->send_rules[1], send);
+    if (is_new || !object->switching_rules)
+        retire_old_rules(datapath, entry);
     return 0;
+}
+
+struct rule_set *datapath_rules_begin_switch(struct datapath_object *object, struct rule_set *set)
+{
+    struct rule_set *former = object->rules;
+
+    assert(!object->switching_rules);
+    object->rules = set;
+    object->switching_rules = true;
+    return former;
+}
+
+void datapath_rules_end_switch(struct datapath_object *object)
+{
+    struct datapath *datapath;
+
+    object->switching_rules = false;
+    LIST_FOREACH (datapath, &object->bridges, link) {
+        for (unsigned port = 0; port < datapath_port_room(datapath); port++)
+            retire_old_rules(datapath, &datapath->ports[port]);
+        datapath_end_change(datapath);
+    }
 }

@@ -2,6 +2,7 @@
 #include "policy/arena.h"
 
 #include <stdalign.h>
+#include <stdatomic.h>
 #include <string.h>
 
 #include "base/util.h"
@@ -17,6 +18,7 @@ struct policy_arena {
     struct block *blocks;
     unsigned char *spare;
     size_t spare_size;
+    atomic_uint sharers;
     bool failed;
 };
 
@@ -25,9 +27,14 @@ struct policy_arena *arena_new(void)
     return calloc(1, sizeof(struct policy_arena));
 }
 
+void arena_share(struct policy_arena *arena)
+{
+    arena->sharers++;
+}
+
 void arena_free(struct policy_arena *arena)
 {
-    if (!arena)
+    if (!arena || arena->sharers-- > 0)
         return;
     while (arena->blocks) {
         struct block *next = arena->blocks->next;

@@ -8,6 +8,8 @@
 struct policy_arena;
 
 struct policy_arena *arena_new(void);
+/* The memory goes when the maker and each who shared it have freed it, on whichever thread. */
+void arena_share(struct policy_arena *arena);
 void arena_free(struct policy_arena *arena);
 /* Zeroed. A failure is remembered, so that one check at the end can report it. */
 void *arena_alloc(struct policy_arena *arena, size_t count, size_t size);

@@ -13,8 +13,14 @@
 #define POLICY_MAX_RULES 100000U
 #define POLICY_MAX_PORT_ENTRIES 16384U
 #define POLICY_MAX_PATTERNS 16384U
+#define POLICY_MAX_BRIDGE_PATTERNS 1024U
 #define POLICY_MAX_GROUPS 65536U
 #define POLICY_MAX_SOURCES 4096U
 #define POLICY_MAX_SSM_RANGES 64U
+#define POLICY_MAX_WATCHES 1024U
+#define POLICY_MAX_NAME_BYTES 64U
+#define POLICY_MAX_ALWAYS_FLOOD 256U
+/* The rules, members and VLAN entries that come of lists and ranges inside one. */
+#define POLICY_MAX_SPREAD_ITEMS 500000U
 /* Of errors, and as many of warnings. */
 #define POLICY_MAX_DIAGNOSTICS 1000U

@@ -2,184 +2,165 @@
 #include "replay/capture.h"
 
 #include <errno.h>
-#include <net/ethernet.h>
 #include <pcap/pcap.h>
-#include <pcap/sll.h>
-#include <stddef.h>
-#include <sys/param.h>
 
-#include "wire/envelope.h"
-#include "wire/layout.h"
+#include "replay/gunzip.h"
+#include "replay/pcapng.h"
 
-/* Smaller steps back are packets out of order, and smaller steps forward are a quiet network. */
-#define JUMP_BACK_MSEC 1000
-#define JUMP_FORWARD_MSEC (3600 * 1000)
-/* Far beyond any date, and far from overflow. */
-#define CLOCK_MAX_SECONDS (INT64_C(1) << 42)
-#define VLAN_TAG_SIZE 4U
-
-struct link_type {
-    int number;
-    size_t header_size; /* 0: raw IP */
-    size_t protocol_offset;
-    size_t mac_offset;
-    size_t mac_length_offset; /* 0: the address is always a MAC */
-};
-
-static const struct link_type link_types[] = {
-    {DLT_EN10MB, ETHER_HDR_LEN, offsetof(struct ether_header, ether_type),
-     offsetof(struct ether_header, ether_shost), 0},
-    {DLT_LINUX_SLL, SLL_HDR_LEN, offsetof(struct sll_header, sll_protocol),
-     offsetof(struct sll_header, sll_addr), offsetof(struct sll_header, sll_halen) + 1},
-    {DLT_LINUX_SLL2, SLL2_HDR_LEN, offsetof(struct sll2_header, sll2_protocol),
-     offsetof(struct sll2_header, sll2_addr), offsetof(struct sll2_header, sll2_halen)},
-    {.number = DLT_RAW},
-    {.number = DLT_IPV4},
-    {.number = DLT_IPV6},
-};
+#define GZIP_FIRST_BYTE 0x1f
 
 struct capture {
-    pcap_t *pcap;
-    const struct link_type *link;
+    FILE *file;
+    FILE *stream; /* the file itself, or what it unpacks to */
+    pcap_t *pcap; /* one of these two */
+    struct pcapng *pcapng;
     const char *damage;
-    msec_t now;        /* 0 before the first packet */
-    int64_t file_time; /* what the file's clock read at `now` */
+    struct timebase timebase;
 };
 
-static const struct link_type *find_link_type(int number)
+static int peek(FILE *file)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(link_types); i++)
-        if (link_types[i].number == number)
-            return &link_types[i];
+    return ungetc(getc(file), file);
+}
+
+/* The command that unpacks the stream, or NULL. No capture begins with the first byte of one of
+ * these, so reading on loses nothing. */
+static const char *unpacker_for(FILE *stream)
+{
+    static const struct {
+        char magic[4];
+        const char *command;
+    } formats[] = {{"\x28\xb5\x2f", "zstdcat"},
+                   {"\xfd\x37\x7a", "xzcat"},
+                   {"BZh", "bzcat"},
+                   {"\x04\x22\x4d", "lz4cat"},
+                   {"PK\x03", "unzip -p"}};
+    int first = peek(stream);
+    char start[4] = "";
+
+    for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
+        if (first == (uint8_t)formats[i].magic[0])
+            return fread(start, 1, 3, stream) == 3 && strcmp(start, formats[i].magic) == 0
+                       ? formats[i].command
+                       : NULL;
     return NULL;
 }
 
-static pcap_t *open_file(const char *path, struct failure *failure)
+static int open_reader(struct capture *capture, const char *path, struct failure *failure)
 {
-    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
-    char error[PCAP_ERRBUF_SIZE];
+    int first = peek(capture->stream);
+    const char *unpacker = unpacker_for(capture->stream);
+    char error[PCAP_ERRBUF_SIZE] = "";
 
-    if (!file) {
-        failure_set(failure, EX_NOINPUT, "cannot read %s: %s", path, strerror(errno));
-        return NULL;
-    }
-
-    pcap_t *pcap = pcap_fopen_offline(file, error);
-
-    if (pcap)
-        return pcap; /* which now owns the file */
-    if (ferror(file))
-        failure_set(failure, EX_NOINPUT, "cannot read %s: %s", path, error);
+    if (unpacker)
+        return failure_set(failure, EX_DATAERR,
+                           "%s is compressed, but not with gzip; use: %s FILE | mcsnoop replay -",
+                           path, unpacker);
+    if (first == PCAPNG_FIRST_BYTE)
+        capture->pcapng = pcapng_open(capture->stream, &capture->damage);
     else
-        failure_set(failure, EX_DATAERR, "%s is not a pcap or pcapng file (%s)", path, error);
-    fclose(file);
-    return NULL;
+        capture->pcap = pcap_fopen_offline_with_tstamp_precision(capture->stream,
+                                                                 PCAP_TSTAMP_PRECISION_NANO, error);
+    if (capture->pcap && !unwrap_knows(pcap_datalink(capture->pcap)))
+        return capture_refuse_link(failure, path, pcap_datalink(capture->pcap));
+    if (capture->pcap || capture->pcapng)
+        return 0;
+    if (ferror(capture->file))
+        return failure_set(failure, EX_NOINPUT, "cannot read %s: %s", path, strerror(errno));
+    if (!capture->damage && !*error)
+        return failure_set(failure, EX_OSERR, "out of memory");
+    return failure_set(failure, EX_DATAERR, "%s is not a pcap or pcapng file (%s)", path,
+                       capture->damage ?: error);
+}
+
+static int open_file(struct capture *capture, const char *path, struct failure *failure)
+{
+    capture->file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
+    if (!capture->file)
+        return failure_set(failure, EX_NOINPUT, "cannot read %s: %s", path, strerror(errno));
+    capture->stream = peek(capture->file) == GZIP_FIRST_BYTE
+                          ? gunzip_open(capture->file, &capture->damage)
+                          : capture->file;
+    return capture->stream ? open_reader(capture, path, failure)
+                           : failure_set(failure, EX_OSERR, "out of memory");
 }
 
 struct capture *capture_open(const char *path, struct failure *failure)
 {
-    pcap_t *pcap = open_file(path, failure);
+    struct capture *capture = calloc(1, sizeof(*capture));
 
-    if (!pcap)
-        return NULL;
-
-    const struct link_type *link = find_link_type(pcap_datalink(pcap));
-    struct capture *capture = link ? malloc(sizeof(*capture)) : NULL;
-
-    if (capture) {
-        *capture = (struct capture){.pcap = pcap, .link = link};
-        return capture;
-    }
-    if (link)
+    if (!capture)
         failure_set(failure, EX_OSERR, "out of memory");
-    else
-        failure_set(failure, EX_DATAERR,
-                    "%s has link type %d (%s); replay reads Ethernet, Linux cooked and raw IP",
-                    path, pcap_datalink(pcap),
-                    pcap_datalink_val_to_description_or_dlt(pcap_datalink(pcap)));
-    pcap_close(pcap);
+    else if (open_file(capture, path, failure) == 0)
+        return capture;
+    capture_close(capture);
     return NULL;
 }
 
 void capture_close(struct capture *capture)
 {
-    if (capture)
-        pcap_close(capture->pcap);
+    if (!capture)
+        return;
+
+    bool is_packed = capture->stream != capture->file;
+
+    pcapng_close(capture->pcapng);
+    if (capture->pcap)
+        pcap_close(capture->pcap); /* which closes the stream */
+    else if (capture->stream)
+        fclose(capture->stream);
+    if (is_packed)
+        fclose(capture->file);
     free(capture);
 }
 
-/* After a jump back the clock goes on from where it was. */
-static void read_clock(struct capture *capture, const struct timeval *stamp,
-                       struct captured *packet)
+static bool pcap_next_frame(struct capture *capture, struct raw_frame *frame)
 {
-    int64_t seconds = MAX(-CLOCK_MAX_SECONDS, MIN(stamp->tv_sec, CLOCK_MAX_SECONDS));
-    int64_t file_time = seconds * MSEC_PER_SECOND + stamp->tv_usec / 1000;
-    int64_t step = capture->now ? file_time - capture->file_time : 0;
+    struct pcap_pkthdr *header;
+    const uint8_t *bytes;
+    int result = pcap_next_ex(capture->pcap, &header, &bytes);
 
-    if (step < -JUMP_BACK_MSEC || step > JUMP_FORWARD_MSEC)
-        packet->jump = step;
-    if (step >= 0 || packet->jump)
-        capture->file_time = file_time;
-    capture->now = MAX(capture->now, CAPTURE_EPOCH) + (msec_t)MAX(step, 0);
-    capture->now = MIN(capture->now, (msec_t)CLOCK_MAX_SECONDS * MSEC_PER_SECOND);
-    packet->time = capture->now;
-}
-
-/* Returns the IP version that the link layer announces, 0 for another protocol, or -1 if the frame
- * ends first. Stacked tags count by the outer one, as on a bridge. */
-static int read_link_header(const struct link_type *link, const uint8_t *frame, size_t size,
-                            struct captured *packet)
-{
-    size_t offset = link->header_size;
-
-    if (size <= offset)
-        return -1;
-    packet->ip = frame;
-    if (offset == 0)
-        return frame[0] >> 4;
-    if (link->mac_length_offset == 0 || frame[link->mac_length_offset] == MAC_SIZE)
-        memcpy(packet->mac, frame + link->mac_offset, MAC_SIZE);
-
-    unsigned protocol = load_be16(frame + link->protocol_offset);
-
-    for (; protocol == ETH_P_8021Q || protocol == ETH_P_8021AD; offset += VLAN_TAG_SIZE) {
-        if (size <= offset + VLAN_TAG_SIZE)
-            return -1;
-        if (offset == link->header_size)
-            packet->vlan = load_be16(frame + offset) % VLAN_COUNT;
-        protocol = load_be16(frame + offset + 2);
-    }
-    packet->ip = frame + offset;
-    return protocol == ETH_P_IP ? 4 : protocol == ETH_P_IPV6 ? 6 : 0;
+    if (result == PCAP_ERROR && !capture->damage)
+        capture->damage = pcap_geterr(capture->pcap);
+    if (result != 1)
+        return false;
+    *frame = (struct raw_frame){
+        .link_type = pcap_datalink(capture->pcap),
+        .interface = "",
+        .stamp = stamp_from_seconds(header->ts.tv_sec) + header->ts.tv_usec / 1000000,
+        .nanoseconds = (uint32_t)((uint64_t)header->ts.tv_usec % 1000000),
+        .bytes = bytes,
+        .size = header->caplen,
+        .cut = header->caplen < header->len,
+    };
+    return true;
 }
 
 bool capture_next(struct capture *capture, struct captured *packet)
 {
-    struct pcap_pkthdr *header;
-    const uint8_t *frame;
-    int result = pcap_next_ex(capture->pcap, &header, &frame);
+    struct raw_frame frame;
 
-    if (result == PCAP_ERROR)
-        capture->damage = pcap_geterr(capture->pcap);
-    if (result != 1)
+    if (capture->pcap ? !pcap_next_frame(capture, &frame) : !pcapng_next(capture->pcapng, &frame))
         return false;
-    *packet = (struct captured){.cut = header->caplen < header->len};
-    read_clock(capture, &header->ts, packet);
-
-    int version = read_link_header(capture->link, frame, header->caplen, packet);
-
-    if ((version == 4 || version == 6) && packet->ip[0] >> 4 == version) {
-        packet->ip_size = header->caplen - (size_t)(packet->ip - frame);
-        packet->unreadable =
-            packet->cut &&
-            packet->ip_size <= (version == 4 ? IPV4_HEADER_SIZE : envelope_size(FAMILY_IPV6));
-    } else {
-        packet->unreadable = packet->cut && version < 0;
-    }
+    unwrap(&frame, packet);
+    packet->time = timebase_advance(&capture->timebase, frame.stamp, &packet->jump);
+    packet->nanoseconds = frame.nanoseconds;
     return true;
 }
 
 const char *capture_damage(const struct capture *capture)
 {
     return capture->damage;
+}
+
+const char *capture_link_name(int link_type)
+{
+    return pcap_datalink_val_to_description_or_dlt(link_type);
+}
+
+int capture_refuse_link(struct failure *failure, const char *path, int link_type)
+{
+    return failure_set(failure, EX_DATAERR,
+                       "%s has link type %d (%s); replay reads Ethernet, Linux cooked and raw IP",
+                       path, link_type, capture_link_name(link_type));
 }

@@ -3,23 +3,9 @@
 #pragma once
 
 #include "base/failure.h"
-#include "core/core.h"
-
-/* Where the clock starts, so that no time is 0. */
-#define CAPTURE_EPOCH ((msec_t)MSEC_PER_SECOND)
+#include "replay/unwrap.h"
 
 struct capture;
-
-struct captured {
-    msec_t time;
-    int64_t jump; /* how far the file's own clock jumped just before, in ms; else 0 */
-    unsigned vlan;
-    uint8_t mac[MAC_SIZE]; /* the sender's; zero if the link type has none */
-    const uint8_t *ip;
-    size_t ip_size;  /* 0 if the frame is not IP */
-    bool cut;        /* by the snap length */
-    bool unreadable; /* cut before anything tells whether it is a message */
-};
 
 struct capture *capture_open(const char *path, struct failure *failure); /* "-": standard input */
 void capture_close(struct capture *capture);
@@ -27,3 +13,6 @@ void capture_close(struct capture *capture);
 bool capture_next(struct capture *capture, struct captured *packet);
 /* Why the end came early, or NULL. */
 const char *capture_damage(const struct capture *capture);
+const char *capture_link_name(int link_type);
+/* For a file with no link type that replay reads. Returns what failure_set does. */
+int capture_refuse_link(struct failure *failure, const char *path, int link_type);

@@ -11,8 +11,8 @@ struct addr_text sender_name(const struct captured *packet)
     struct addr_text name;
 
     if (memcmp(mac, no_mac, MAC_SIZE) == 0) {
-        struct addr source = packet->ip[0] >> 4 == 4 ? addr_from_wire(FAMILY_IPV4, packet->ip + 12)
-                                                     : addr_from_wire(FAMILY_IPV6, packet->ip + 8);
+        enum family family = captured_family(packet);
+        struct addr source = addr_from_wire(family, packet->ip + (family == FAMILY_IPV4 ? 12 : 8));
 
         return addr_text(&source);
     }
@@ -57,10 +57,15 @@ static int add_port(struct senders *senders, struct core *core, const struct pol
     return port;
 }
 
+int senders_find(const struct senders *senders, const struct addr_text *name)
+{
+    return (int)json_integer_value(json_object_get(senders->ports_by_name, name->text));
+}
+
 int senders_admit(struct senders *senders, struct core *core, const struct policy *policy,
                   msec_t now, const struct addr_text *name, bool is_router)
 {
-    int port = (int)json_integer_value(json_object_get(senders->ports_by_name, name->text));
+    int port = senders_find(senders, name);
 
     if (port == 0)
         port = add_port(senders, core, policy, now, name,

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "core/inspect.h"
+#include "protocol/snoop/inspect.h"
 #include "replay/capture.h"
 
 /* The other port numbers are kept for routers, so that a crowd cannot hide the querier. */
@@ -15,6 +15,7 @@ struct sender {
     bool is_router;
     bool drops_queries; /* router: never */
     unsigned version;   /* of its last report */
+    msec_t unread_at;   /* when it last sent what may have been a report, but could not be read */
 };
 
 struct senders {
@@ -30,5 +31,7 @@ struct addr_text sender_name(const struct captured *packet);
  * its own. Returns -ENOSPC if there is none, or -ENOMEM. */
 int senders_admit(struct senders *senders, struct core *core, const struct policy *policy,
                   msec_t now, const struct addr_text *name, bool is_router);
+/* 0 if the sender has no port. */
+int senders_find(const struct senders *senders, const struct addr_text *name);
 /* NULL for a number that is no sender's. */
 const char *senders_name(const struct senders *senders, unsigned port);

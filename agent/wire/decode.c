@@ -118,6 +118,7 @@ static enum discard decode_report(const struct envelope *envelope, struct messag
             .sources = sources,
         };
         sources += storage->records[i].source_count;
+        message->has_auxiliary_data |= bytes[1] != 0;
     }
     message->kind = MESSAGE_REPORT;
     message->version = 3;
@@ -234,11 +235,14 @@ enum discard wire_decode(const uint8_t *packet, size_t size, struct message_stor
         .source = addr_from_wire(envelope.family, envelope.source),
         .destination = addr_from_wire(envelope.family, envelope.destination),
         .router_alert = envelope.router_alert,
+        .size = (size_t)(envelope.payload - packet) + envelope.payload_size,
         .records = storage->records,
     };
     if (envelope.protocol == IPPROTO_PIM)
         return decode_pim(&envelope, message);
-    if (envelope.family == FAMILY_IPV4)
-        return decode_igmp(&envelope, storage, message);
-    return decode_mld(&envelope, storage, message);
+    reason = envelope.family == FAMILY_IPV4 ? decode_igmp(&envelope, storage, message)
+                                            : decode_mld(&envelope, storage, message);
+    if (envelope.label > POLL_LABEL && envelope.label <= POLL_LABEL + QUERY_POLL_BESIDE_QUERIER)
+        message->query.purpose = envelope.label - POLL_LABEL;
+    return reason;
 }

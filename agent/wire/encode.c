@@ -20,10 +20,14 @@ struct addr wire_destination(const struct message *message)
 {
     switch (message->kind) {
     case MESSAGE_QUERY:
-        if (message->version == 1 || addr_is_unspecified(&message->query.group))
+        if (message->version == 1 || message->readdressed ||
+            addr_is_unspecified(&message->query.group))
             return well_known(message->family, 1, 1);
         return message->query.group;
     case MESSAGE_REPORT:
+        /* Linux hosts that forward IPv6 listen on ff02::2, so MLD has the other routers' group. */
+        if (message->version < 3 && message->readdressed)
+            return well_known(message->family, 2, 0x16);
         if (message->version < 3 && message->record_count > 0)
             return message->records[0].group;
         return well_known(message->family, 22, 0x16);
@@ -37,6 +41,24 @@ struct addr wire_destination(const struct message *message)
     default:
         return well_known(message->family, 106, 0x6a);
     }
+}
+
+/* A Linux bridge stops querying when it hears any General Query, but does not snoop broadcasts.
+ * Hosts take IP multicast in one (RFC 1122 section 3.3.6). */
+void wire_destination_mac(const struct message *message, uint8_t mac[MAC_SIZE])
+{
+    const struct addr to = wire_destination(message);
+    const uint8_t *last = to.bytes + 12;
+    const uint8_t ipv4[MAC_SIZE] = {0x01, 0x00, 0x5e, last[1] & 0x7f, last[2], last[3]};
+    const uint8_t ipv6[MAC_SIZE] = {0x33, 0x33, last[0], last[1], last[2], last[3]};
+
+    if (message->to_one_station)
+        memcpy(mac, message->station, MAC_SIZE);
+    else if (message->kind == MESSAGE_QUERY && message->query.purpose != QUERY_OF_QUERIER &&
+             addr_is_all_systems(&to))
+        memset(mac, 0xff, MAC_SIZE);
+    else
+        memcpy(mac, message->family == FAMILY_IPV4 ? ipv4 : ipv6, MAC_SIZE);
 }
 
 size_t wire_query_size(enum family family, size_t source_count)
@@ -161,6 +183,7 @@ size_t wire_encode(const struct message *message, uint8_t *packet, size_t room)
     uint8_t *payload = packet + envelope_size(message->family);
     size_t payload_size = size - envelope_size(message->family);
     struct addr destination = wire_destination(message);
+    bool is_poll = message->kind == MESSAGE_QUERY && message->query.purpose != QUERY_OF_QUERIER;
 
     memset(payload, 0, payload_size);
     if (message->kind == MESSAGE_QUERY)
@@ -172,6 +195,7 @@ size_t wire_encode(const struct message *message, uint8_t *packet, size_t room)
         put_older(payload, message);
     else
         put_report(payload, message);
-    envelope_seal(packet, payload_size, message->family, &message->source, &destination);
+    envelope_seal(packet, payload_size, message->family, &message->source, &destination,
+                  is_poll ? (uint16_t)(POLL_LABEL + message->query.purpose) : 0);
     return size;
 }

@@ -143,6 +143,7 @@ static enum discard open_ipv4(const uint8_t *packet, size_t size, struct envelop
         .protocol = packet[9],
         .router_alert =
             ipv4_has_router_alert(packet + IPV4_HEADER_SIZE, header_size - IPV4_HEADER_SIZE),
+        .label = load_be16(packet + 4),
         .source = packet + 12,
         .destination = packet + 16,
         .payload = packet + header_size,
@@ -190,6 +191,7 @@ static enum discard open_ipv6(const uint8_t *packet, size_t size, struct envelop
         .protocol = chain.protocol,
         .router_alert =
             packet[6] == IPPROTO_HOPOPTS && ipv6_has_router_alert(packet + IPV6_HEADER_SIZE),
+        .label = (packet[1] & 0x0fU) << 16 | load_be16(packet + 2),
         .source = packet + 8,
         .destination = packet + 24,
         .payload = packet + chain.offset,
@@ -228,7 +230,7 @@ size_t envelope_size(enum family family)
 }
 
 void envelope_seal(uint8_t *packet, size_t payload_size, enum family family,
-                   const struct addr *source, const struct addr *destination)
+                   const struct addr *source, const struct addr *destination, uint16_t label)
 {
     static const uint8_t ipv4[IPV4_HEADER_SIZE + IPV4_ALERT_SIZE] = {
         [0] = 0x46,         [1] = IPTOS_PREC_INTERNETCONTROL, [6] = IP_DF >> 8,       [8] = 1,
@@ -250,6 +252,7 @@ void envelope_seal(uint8_t *packet, size_t payload_size, enum family family,
     if (family == FAMILY_IPV4) {
         memcpy(packet, ipv4, sizeof(ipv4));
         store_be16(packet + 2, sizeof(ipv4) + payload_size);
+        store_be16(packet + 4, label);
         envelope_put_addr(packet + 12, family, source);
         envelope_put_addr(packet + 16, family, destination);
         sum = checksum_plain(packet, sizeof(ipv4));
@@ -257,6 +260,7 @@ void envelope_seal(uint8_t *packet, size_t payload_size, enum family family,
         sum = checksum_plain(payload, payload_size);
     } else {
         memcpy(packet, ipv6, sizeof(ipv6));
+        store_be16(packet + 2, label);
         store_be16(packet + 4, EXTENSION_MIN_SIZE + payload_size);
         envelope_put_addr(packet + 8, family, source);
         envelope_put_addr(packet + 24, family, destination);

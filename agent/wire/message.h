@@ -34,7 +34,29 @@ struct record {
     const struct addr *sources; /* decoded: sorted, without repeats */
 };
 
+static inline bool record_is_any_source(const struct record *record)
+{
+    return record->type == RECORD_IS_EX || record->type == RECORD_TO_EX;
+}
+
+static inline bool record_asks_for_traffic(const struct record *record)
+{
+    return record_is_any_source(record) ||
+           (record->type != RECORD_BLOCK && record->source_count > 0);
+}
+
+#define MAC_SIZE 6
+
+/* What a query means to another mcsnoop. Hosts and routers cannot tell these apart: the mark is in
+ * the IPv4 Identification or the IPv6 Flow Label, which mean nothing in such a packet. */
+enum query_purpose {
+    QUERY_OF_QUERIER,
+    QUERY_POLL,                /* it only asks hosts: it elects nobody and lowers no timer */
+    QUERY_POLL_BESIDE_QUERIER, /* the same, from a switch that has a querier behind it */
+};
+
 struct query {
+    enum query_purpose purpose;
     struct addr group; /* unspecified in a General Query */
     msec_t max_response;
     bool suppress;       /* the S flag */
@@ -49,8 +71,15 @@ struct message {
     enum family family;
     unsigned version; /* of a query, report or leave */
     struct addr source;
-    struct addr destination; /* the encoder ignores it and takes the one the RFC prescribes */
+    struct addr destination; /* the encoder ignores it and takes wire_destination's */
+    bool has_auxiliary_data; /* in some record, as it arrived */
     bool router_alert;       /* the encoder always sends it */
+    size_t size;             /* of the decoded IP packet */
+    /* Sent to a link-scope group in place of its own: an older report to the routers alone, or a
+     * specific query to all systems. */
+    bool readdressed;
+    bool to_one_station;       /* its destination MAC is unicast */
+    uint8_t station[MAC_SIZE]; /* that MAC, for sending */
     struct query query;
     size_t record_count;
     const struct record *records;
@@ -76,6 +105,7 @@ enum discard wire_decode(const uint8_t *packet, size_t size, struct message_stor
  * it does not fit. */
 size_t wire_encode(const struct message *message, uint8_t *packet, size_t room);
 struct addr wire_destination(const struct message *message);
+void wire_destination_mac(const struct message *message, uint8_t mac[MAC_SIZE]);
 
 /* Sizes in bytes with the IP header and Router Alert, for packing to an MTU. */
 size_t wire_query_size(enum family family, size_t source_count);

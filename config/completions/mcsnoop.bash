@@ -28,17 +28,20 @@ _mcsnoop_paths() {
 }
 
 _mcsnoop_options() {
-    local options=(--help) client=(--interface --run-dir --json)
+    local options=(--help) client=(--interface --pid --run-dir --json)
     case $2 in
-    run) options+=(--config --querier --log-level --run-dir --pin-dir) ;;
-    show | monitor | top) options+=("${client[@]}" --port --group --vlan) ;;
+    run) options+=(--config --optional-config --wait --querier --log-level --run-dir --pin-dir) ;;
+    show) options+=("${client[@]}" --port --group --vlan --pin-dir) ;;
+    monitor | top) options+=("${client[@]}" --port --group --vlan) ;;
     explain) options+=("${client[@]}" --vlan --from) ;;
+    doctor) options+=("${client[@]}" --config --pin-dir) ;;
     reload) options+=("${client[@]}") ;;
     join) options+=("${client[@]}" --vlan --include --exclude) ;;
     leave) options+=("${client[@]}" --vlan) ;;
-    check) options+=(--json) ;;
-    replay) options+=(--config --json) ;;
-    detach) options+=(--run-dir --pin-dir) ;;
+    check) options+=(--interface --json) ;;
+    import) options+=(--json) ;;
+    replay) options+=(--interface --config --json) ;;
+    detach) options+=(--only-remotes --run-dir --pin-dir) ;;
     "") options+=("${client[@]}" --version) ;;
     esac
     _mcsnoop_words "$1" "${options[@]}"
@@ -57,7 +60,7 @@ _mcsnoop() {
             joined='' awaiting=''
         else
             case $word in
-            -- | -[jhV] | --json | --help | --version) ;;
+            -- | -[jhV] | --json | --wait | --help | --version) ;;
             -*) awaiting=$word ;;
             *) operands+=("$word") ;;
             esac
@@ -67,7 +70,7 @@ _mcsnoop() {
 
     case $awaiting in
     -i | --interface | --port | --from) _mcsnoop_interfaces "$current" ;;
-    -c | --config) _mcsnoop_paths "$current" -f ;;
+    -c | --config | --optional-config) _mcsnoop_paths "$current" -f ;;
     --run-dir | --pin-dir) _mcsnoop_paths "$current" -d ;;
     --querier) _mcsnoop_words "$current" auto on off ;;
     --log-level) _mcsnoop_words "$current" error warning info debug ;;
@@ -78,10 +81,10 @@ _mcsnoop() {
         return 0
     fi
     case ${operands[0]-}:${#operands[@]} in
-    :0) _mcsnoop_words "$current" run show explain monitor top reload join leave check replay detach ;;
-    show:1) _mcsnoop_words "$current" status ports groups flows routers querier counters upstream ;;
-    run:1 | detach:1 | explain:3) _mcsnoop_interfaces "$current" ;;
-    check:1 | replay:1) _mcsnoop_paths "$current" -f ;;
+    :0) _mcsnoop_words "$current" run show doctor explain monitor top reload join leave check import replay detach ;;
+    show:1) _mcsnoop_words "$current" status bridges ports groups flows streams routers querier counters upstream proxy policy ;;
+    run:* | detach:1 | explain:3) _mcsnoop_interfaces "$current" ;;
+    check:1 | import:1 | replay:1) _mcsnoop_paths "$current" -f ;;
     esac
     return 0
 }

@@ -9,11 +9,15 @@ import sys
 import time
 from pathlib import Path
 
+import bridges
 import chart
 import forwarding
+import hypervisor
 import latency
 import memberships
 import programs
+import streams
+import vxlan
 from rig import Effort, WrongResult
 from tables import Table, replace_block
 
@@ -24,6 +28,8 @@ QUICK = Effort(rounds=1, milliseconds=20, divisor=10)
 # Memory comes first, before other sections have left half-empty slabs behind.
 SECTIONS = {
     "memory": memberships.memory,
+    "hypervisor": hypervisor.hypervisor,
+    "firewall": hypervisor.hypervisor_with_firewall,
     "forwarding": forwarding.forwarding,
     "ipv6": forwarding.forwarding_ipv6,
     "shapes": forwarding.shapes,
@@ -32,9 +38,12 @@ SECTIONS = {
     "joins": memberships.joins,
     "storm": programs.storm,
     "programs": programs.programs,
+    "streams": streams.streams,
     "latency": latency.latency,
     "stalls": latency.stalls,
     "idle": latency.idle_cpu,
+    "bridges": bridges.bridges,
+    "vxlan": vxlan.vxlan,
     "growth": memberships.growth,
 }
 
@@ -98,7 +107,7 @@ def main() -> int:
     if arguments.publish:
         if not arguments.sections:
             chart.draw(tables, DOCS / "benchmarks.svg")
-            blocks["chart"] = "![Each row that has a target, beside the kernel](benchmarks.svg)"
+            blocks["chart"] = "![The main ratios to the kernel](benchmarks.svg)"
         publish(blocks)
     return 0
 

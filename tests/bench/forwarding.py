@@ -10,12 +10,12 @@ from ipaddress import ip_address
 from typing import Any, Sequence
 
 from harness import Lab
-from rig import AGENT_CPU, GENERATOR_CPU, UNLIMITED, Effort, Kernel, Mcsnoop, Rig, WrongResult
+from rig import (AGENT_CPU, GENERATOR_CPU, GENERIC_XDP, UNLIMITED, Effort, Kernel, Mcsnoop, Rig,
+                 WrongResult)
 from tables import Comparison, Table, compared, figure
 
 RATE = "thousand packets a second"
-# Listeners: the targets with the default hook and with `hook: tc`.
-TARGETS = {0: (1.0, 1.25), 1: (1.0, 1.15), 4: (1.0, 1.05), 16: (0.85, 0.9)}
+LISTENERS = (0, 1, 4, 16)
 
 
 def _rate(rig: Rig, listeners: Sequence[int], effort: Effort, **options: Any) -> float:
@@ -31,22 +31,23 @@ def _rates(rigs: Sequence[Rig], count: int, effort: Effort, **options: Any) -> l
     return effort.in_turns(*(partial(_rate, rig, listeners, effort, **options) for rig in rigs))
 
 
-def _label(listeners: int) -> str:
+def listeners_label(listeners: int) -> str:
     return "1 listener" if listeners == 1 else f"{listeners} listeners"
 
 
 def _by_listeners(effort: Effort, ipv6: bool) -> list[Table]:
-    subjects = ["default hook", "`hook: tc`", "fast path off"]
+    subjects = ["`hook: xdp-generic`", "default hook", "fast path off"]
     rows: list[list[Comparison]] = [[] for _ in subjects]
     with Lab() as lab:
-        rigs = [Kernel(lab), Mcsnoop(lab), Mcsnoop(lab, policy={"datapath": {"hook": "tc"}}),
+        rigs = [Kernel(lab), Mcsnoop(lab, policy=GENERIC_XDP), Mcsnoop(lab),
                 Mcsnoop(lab, policy={"datapath": {"fast-path": "off"}})]
-        for count, targets in TARGETS.items():
+        for count in LISTENERS:
             kernel, *ours = _rates(rigs, count, effort, first=count, ipv6=ipv6)
-            for table, samples, target in zip(rows, ours, (*targets, None)):
-                table.append(Comparison(_label(count), kernel, samples, None if ipv6 else target))
+            for table, samples in zip(rows, ours):
+                table.append(Comparison(listeners_label(count), kernel, samples))
         floor = _rates([Rig(lab, 1)], 0, effort, ipv6=ipv6)[0]
-    return [*(compared(f"{'IPv6' if ipv6 else 'IPv4'}, {subject}", RATE, table)
+    return [*(compared(f"{'IPv6' if ipv6 else 'IPv4'}, {subject}", RATE, table,
+                       charted=not ipv6 and subject == "default hook")
               for subject, table in zip(subjects, rows)),
             Table(["Floor", RATE.capitalize(), "Nanoseconds a packet"],
                   [["The generator into a veth with no bridge", figure(floor),
@@ -81,12 +82,15 @@ def shapes(effort: Effort) -> list[Table]:
     return [compared("IPv4, default hook", RATE, rows)]
 
 
-def _ruled(lab: Lab, count: int) -> Mcsnoop:
-    """Only the last rule but one matches the flow to group 0. Group 1 is denied to every port."""
-    denied = [{"deny": {"group": f"{ip_address('239.0.1.0') + 256 * n}/24",
+def long_rule_list(count: int, group: str) -> list[dict[str, Any]]:
+    """Only the last rule but one matches the flow to `group`. Every other group is denied."""
+    denied = [{"deny": {"group": f"{ip_address('239.0.1.0') + 256 * (n % 60_000)}/24",
                         "source": f"198.19.{n % 256}.0/24"}} for n in range(count - 2)]
-    rule_list = [*denied, {"allow": {"group": "239.0.0.0", "source": "198.19.0.0/24"}},
-                 {"deny": "any"}]
+    return [*denied, {"allow": {"group": group, "source": "198.19.0.0/24"}}, {"deny": "any"}]
+
+
+def _ruled(lab: Lab, count: int) -> Mcsnoop:
+    rule_list = long_rule_list(count, "239.0.0.0")
     rig = Mcsnoop(lab, policy={"ports": [
         {"match": "p0", "send": rule_list}, {"match": "p1", "receive": rule_list},
         {"match": "*", **UNLIMITED}]})
@@ -148,8 +152,8 @@ class Connection:
 def tcp(effort: Effort) -> list[Table]:
     effort = effort.finer()
     with Lab() as lab:
-        rigs = [Kernel(lab), Mcsnoop(lab), Mcsnoop(lab, policy={"datapath": {"hook": "tc"}})]
-        kernel, default, in_tc = effort.in_turns(
+        rigs = [Kernel(lab), Mcsnoop(lab, policy=GENERIC_XDP), Mcsnoop(lab)]
+        kernel, generic, default = effort.in_turns(
             *(partial(Connection(rig).gigabits, effort.milliseconds / 400) for rig in rigs))
-    return [compared("Unicast TCP", "Gbit/s", [Comparison("default hook", kernel, default, 0.9),
-                                               Comparison("`hook: tc`", kernel, in_tc)])]
+    return [compared("Unicast TCP", "Gbit/s", [Comparison("default hook", kernel, default),
+                                               Comparison("`hook: xdp-generic`", kernel, generic)])]

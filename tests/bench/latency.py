@@ -7,12 +7,14 @@ import statistics
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from typing import Callable
+from functools import partial
+from typing import Callable, Sequence
 
+from forwarding import long_rule_list
 from harness import Lab, wait_for
 from memberships import fill
 from programs import STORM_POLICY
-from rig import Effort, Kernel, Mcsnoop, Rig, WrongResult
+from rig import Effort, Kernel, Mcsnoop, Rig, WrongResult, cpu_nanoseconds
 from tables import Table, number
 
 # Each run of the prober takes groups that no earlier one has used.
@@ -93,17 +95,20 @@ def stalls(effort: Effort) -> list[Table]:
         fill(rig, 0, held)
         denied = itertools.cycle(("239.255.0.0/24", "239.255.1.0/24"))
 
-        def reload() -> None:
-            changed = {"match": "p1", "receive": [{"deny": {"group": next(denied)}}]}
+        def reload(port: str, more_rules: Sequence[object] = ()) -> None:
+            changed = {"match": port, "receive": [{"deny": {"group": next(denied)}}, *more_rules]}
             rig.agent.reload(json.dumps({**rig.policy, "ports": [changed, *rig.policy["ports"]]}))
 
         def show(table: str) -> Callable[[], object]:
             return lambda: subprocess.run(rig.agent.client("show", table, "--json"), check=True,
                                           stdout=subprocess.DEVNULL, timeout=120)
 
-        works = {"nothing else": _rest, "`show groups`": show("groups"),
-                 "`show flows`": show("flows"), "reloads that change a rule": reload}
-        rows = [[name, *_probe_during(rig, first, effort.milliseconds / 100, work)]
+        works: dict[str, Callable[[], object]] = {
+            "nothing else": _rest, "`show groups`": show("groups"), "`show flows`": show("flows"),
+            "reloads that change a rule": partial(reload, "p1"),
+            f"reloads of {held:,} rules":
+                partial(reload, "p2", long_rule_list(held - 1, "239.0.0.0"))}
+        rows = [[name, *_probe_during(rig, first, effort.milliseconds / 50, work)]
                 for first, (name, work) in zip(PROBE_GROUPS, works.items())]
         rig.send([1], groups=held, count=held)
     rows.append(["the expiry of them all", *_during_expiry(held)])
@@ -117,8 +122,8 @@ def idle_cpu(effort: Effort) -> list[Table]:
         rigs = {"32 ports, no memberships": Mcsnoop(lab), "256 ports": Mcsnoop(lab, 256),
                 f"32 ports, {held:,} memberships": (full := Mcsnoop(lab))}
         fill(full, 0, held)
-        before = {name: rig.cpu_nanoseconds() for name, rig in rigs.items()}
+        before = {name: cpu_nanoseconds(rig.proc) for name, rig in rigs.items()}
         time.sleep(seconds)
-        rows = [[name, number((rig.cpu_nanoseconds() - before[name]) / seconds / 1e7)]
+        rows = [[name, number((cpu_nanoseconds(rig.proc) - before[name]) / seconds / 1e7)]
                 for name, rig in rigs.items()]
     return [Table(["An idle agent", "Per cent of one CPU"], rows)]

@@ -88,6 +88,7 @@ static struct job parse_job(int argc, char **argv)
 {
     struct job job = {.sender = "",
                       .listener = "",
+                      .taps = "",
                       .groups = 1,
                       .size = SMALLEST_FRAME,
                       .count = UINT_MAX,
@@ -103,7 +104,7 @@ static struct job parse_job(int argc, char **argv)
         {"first", NULL, &job.first},     {"groups", NULL, &job.groups},
         {"sources", NULL, &job.sources}, {"size", NULL, &job.size},
         {"count", NULL, &job.count},     {"milliseconds", NULL, &job.milliseconds},
-        {"program", NULL, &job.program},
+        {"program", NULL, &job.program}, {"taps", &job.taps, NULL},
     };
     struct option options[ARRAY_SIZE(fields) + 1] = {0};
     int index = 0, outcome;
@@ -133,8 +134,9 @@ int main(int argc, char **argv)
         const char *name;
         void (*run)(const struct job *job);
     } commands[] = {
-        {"send", command_send}, {"storm", command_storm},     {"query", command_query},
-        {"join", command_join}, {"latency", command_latency}, {"test-run", command_test_run},
+        {"send", command_send},     {"storm", command_storm},     {"query", command_query},
+        {"join", command_join},     {"latency", command_latency}, {"test-run", command_test_run},
+        {"feeder", command_feeder}, {"report", command_report},   {"feed", command_feed},
     };
     struct job job = parse_job(argc, argv);
 
@@ -146,5 +148,6 @@ int main(int argc, char **argv)
             return 0;
         }
     }
-    errx(EX_USAGE, "name one command: send, storm, query, join, latency or test-run");
+    errx(EX_USAGE,
+         "name one command: send, storm, query, join, latency, test-run, feeder, report or feed");
 }

@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any, Callable
 
 from harness import Lab
-from rig import (GENERATOR_CPU, Effort, Kernel, Mcsnoop, Rig, WrongResult, kilobytes,
+from rig import (GENERATOR_CPU, Effort, Kernel, Mcsnoop, Rig, WrongResult, agent_bytes, map_bytes,
                  settled_kernel_bytes)
 from tables import Comparison, Table, compared, figure, number
 
-BPF_MAP_TYPE_RINGBUF = "27"
 # Joins sent without a pause while a table is being filled.
 FILL_STEP = 50_000
 SMALL_BRIDGES: list[Callable[[Lab], Rig]] = [partial(Kernel, ports=4), partial(Mcsnoop, ports=4)]
@@ -33,20 +32,20 @@ def _join_rate(make: Callable[[Lab], Rig], groups: int, **options: Any) -> float
 def joins(effort: Effort) -> list[Table]:
     rows = []
     for ipv6 in False, True:
-        for (shape, groups, sources), target in zip(_shapes(effort), (1.5, 5)):
+        for shape, groups, sources in _shapes(effort):
             work = f"{'IPv6' if ipv6 else 'IPv4'}, {shape}"
             sides = list(SMALL_BRIDGES)
             if not ipv6:
                 sides.append(partial(Mcsnoop, ports=4, agent_cpu=GENERATOR_CPU))
             kernel, ours, *one_cpu = effort.in_turns(
                 *(partial(_join_rate, side, groups, sources=sources, ipv6=ipv6) for side in sides))
-            rows.append(Comparison(work, kernel, ours, None if ipv6 else target))
+            rows.append(Comparison(work, kernel, ours))
             rows += [Comparison(f"{work}, all on one CPU", kernel, each) for each in one_cpu]
-    return [compared("Joins", "thousands a second", rows)]
+    return [compared("Joins", "thousands a second", rows, charted=True)]
 
 
 def _agent_bytes(rig: Rig) -> int:
-    return kilobytes(rig.proc / "status", "RssAnon") * 1024 if isinstance(rig, Mcsnoop) else 0
+    return agent_bytes(rig.proc) if isinstance(rig, Mcsnoop) else 0
 
 
 def _bytes_per_membership(lab: Lab, make: Callable[[Lab], Rig], groups: int, sources: int) -> float:
@@ -60,25 +59,18 @@ def _bytes_per_membership(lab: Lab, make: Callable[[Lab], Rig], groups: int, sou
     return grown / groups
 
 
-def _map_bytes(rig: Mcsnoop) -> int:
-    maps = {each["map_id"]: each for each in rig.descriptors() if "map_type" in each}
-    # Before Linux 6.4, memlock leaves a ring buffer's pages out.
-    return sum(max(int(each["memlock"]),
-                   int(each["max_entries"]) if each["map_type"] == BPF_MAP_TYPE_RINGBUF else 0)
-               for each in maps.values())
-
-
 def memory(effort: Effort) -> list[Table]:
     rows = []
     # One lab for all: slabs that an earlier sample had freed would hide a later one's growth.
     with Lab() as lab:
         empty = Mcsnoop(lab)
-        agent, maps = _agent_bytes(empty), _map_bytes(empty)
-        for (work, groups, sources), target in zip(_shapes(effort), (1, 0.33)):
-            kernel, ours = effort.fewer().in_turns(
-                *(partial(_bytes_per_membership, lab, side, groups, sources)
-                  for side in SMALL_BRIDGES))
-            rows += [Comparison(work, kernel, ours, target, less_is_better=True),
+        agent, maps = _agent_bytes(empty), map_bytes(empty.proc)
+        sides = [*SMALL_BRIDGES, partial(Mcsnoop, ports=4, kernel_snoops=False)]
+        for work, groups, sources in _shapes(effort):
+            kernel, ours, alone = effort.fewer().in_turns(
+                *(partial(_bytes_per_membership, lab, side, groups, sources) for side in sides))
+            rows += [Comparison(work, kernel, ours, less_is_better=True),
+                     Comparison(f"{work}, `mcast_snooping 0`", kernel, alone, less_is_better=True),
                      Comparison(f"{work}, with the fixed cost", kernel,
                                 [each + (agent + maps) / groups for each in ours],
                                 less_is_better=True)]

@@ -4,10 +4,12 @@
 import json
 import statistics
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
-from harness import Lab
-from rig import UNJOINED_GROUP, UNLIMITED, Effort, Kernel, Mcsnoop, Rig, WrongResult, load
+from harness import Agent, Lab, Namespace
+from rig import (GENERIC_XDP, UNJOINED_GROUP, UNLIMITED, Effort, Kernel, Mcsnoop, Policy, Rig,
+                 WrongResult, descriptors, load)
 from tables import Comparison, Table, compared, figure
 
 XDP_DROP, XDP_PASS, TC_CONTINUE, TC_DROP, TC_REDIRECT = 1, 2, -1, 2, 7
@@ -15,16 +17,23 @@ REPEATS = 200_000
 # Few enough that the ring buffer holds them all, whether or not the agent keeps up.
 RING_REPEATS = 2000
 # Every port but p2 is unlimited.
-STORM_POLICY = {"ports": [{"match": "p2", "igmp-rate": 2000}, {"match": "*", **UNLIMITED}]}
+STORM_POLICY: Policy = {**GENERIC_XDP,
+                        "ports": [{"match": "p2", "igmp-rate": 2000}, {"match": "*", **UNLIMITED}]}
 FULL_REPORT = 183
+
+
+class Served(Protocol):
+    agent: Agent
+    proc: Path
+    switch: Namespace
 
 
 class Programs:
     """Those of a running agent."""
 
-    def __init__(self, rig: Mcsnoop):
+    def __init__(self, rig: Served):
         self.rig = rig
-        numbers = {each["prog_id"] for each in rig.descriptors() if "prog_id" in each}
+        numbers = {each["prog_id"] for each in descriptors(rig.proc) if "prog_id" in each}
         self.ids = {json.loads(rig.agent.bpftool("--json", "prog", "show", "id", number))["name"]:
                     number for number in numbers}
 
@@ -55,7 +64,7 @@ def programs(effort: Effort) -> list[Table]:
     ]
     rows = []
     with Lab() as lab:
-        rig = Mcsnoop(lab)
+        rig = Mcsnoop(lab, policy=GENERIC_XDP)
         loaded = Programs(rig)
         for ipv6 in False, True:
             rig.join([1], ipv6=ipv6)
@@ -90,7 +99,7 @@ def storm(effort: Effort) -> list[Table]:
                 raise WrongResult("the storm was not discarded")
             in_kernel, whole = ([each - statistics.median(floor) for each in samples]
                                 for samples in (in_kernel, whole))
-            rows += [Comparison(f"{work}, in the XDP program", in_kernel, in_xdp, 0.1,
+            rows += [Comparison(f"{work}, in the XDP program", in_kernel, in_xdp,
                                 less_is_better=True),
                      Comparison(f"{work}, with generic XDP's own cost", in_kernel, whole,
                                 less_is_better=True)]

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, Callable, Iterator, Sequence
 
 from harness import Agent, Lab, Namespace, wait_for
+from harness.agent import BPFTOOL
 
 LOAD = os.environ.get("MCSNOOP_LOAD", "build/bench/load")
 AGENT_CPU, GENERATOR_CPU = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
@@ -22,6 +23,7 @@ UNJOINED_GROUP = 7_000_000
 STRAY_PACKETS, ATTEMPTS = 8, 8
 
 Policy = dict[str, Any]
+GENERIC_XDP = {"datapath": {"hook": "xdp-generic"}}
 UNLIMITED = {"max-groups": "unlimited", "igmp-rate": "unlimited", "leave": "tracked"}
 
 
@@ -63,8 +65,8 @@ def _command(command: str, options: dict[str, Any]) -> list[str]:
               for name, value in options.items())]
 
 
-def load(namespace: Namespace, command: str, **options: Any) -> Any:
-    result = namespace.run(_command(command, options), check=False, timeout=120)
+def load(namespace: Namespace, command: str, inherited: Sequence[int] = (), **options: Any) -> Any:
+    result = namespace.run(_command(command, options), check=False, timeout=120, pass_fds=inherited)
     if result.returncode:
         raise WrongResult(result.stderr.strip())
     return json.loads(result.stdout)
@@ -156,32 +158,51 @@ class Kernel(Rig):
 
 class Mcsnoop(Rig):
     def __init__(self, lab: Lab, ports: int = 32, policy: Policy | None = None,
-                 agent_cpu: int = AGENT_CPU):
+                 agent_cpu: int = AGENT_CPU, also: Sequence[str] = (), kernel_snoops: bool = True):
+        """`also` names further bridges for the agent."""
         super().__init__(lab, ports)
         self._bridge()
+        if not kernel_snoops:
+            self.switch.ip("link set dev br0 type bridge mcast_snooping 0")
         self.policy: Policy = {"querier": {"mode": "off"},
                                "timers": {"query-response-interval": "100ms"},
                                "ports": [{"match": "*", **UNLIMITED}], **(policy or {})}
         self.agent = Agent(lab, self.switch, "br0", json.dumps(self.policy))
-        self.agent.start(prefix=["taskset", "--cpu-list", agent_cpu])
+        self.agent.start(*also, prefix=["taskset", "--cpu-list", agent_cpu])
         self.proc = Path(f"/proc/{self.agent.process.pid}")
         self.agent.await_fast_path(self.policy.get("datapath", {}).get("fast-path") != "off")
         if self.policy["querier"]["mode"] == "off":
             self._query()
         self.agent.await_filtering()
 
-    def descriptors(self) -> list[dict[str, str]]:
-        """What the kernel says of each of the agent's open files."""
-        described = []
-        for path in (self.proc / "fdinfo").iterdir():
-            with contextlib.suppress(FileNotFoundError):
-                fields = (line.partition(":") for line in path.read_text().splitlines())
-                described.append({name: value.strip() for name, _, value in fields})
-        return described
 
-    def cpu_nanoseconds(self) -> int:
-        return sum(int((task / "schedstat").read_text().split()[0])
-                   for task in (self.proc / "task").iterdir())
+def descriptors(proc: Path) -> list[dict[str, str]]:
+    """What the kernel says of each of a process's open files."""
+    described = []
+    for path in (proc / "fdinfo").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            fields = (line.partition(":") for line in path.read_text().splitlines())
+            described.append({name: value.strip() for name, _, value in fields})
+    return described
+
+
+def cpu_nanoseconds(proc: Path) -> int:
+    return sum(int((task / "schedstat").read_text().split()[0])
+               for task in (proc / "task").iterdir())
+
+
+def agent_bytes(proc: Path) -> int:
+    return kilobytes(proc / "status", "RssAnon") * 1024
+
+
+def map_bytes(proc: Path) -> int:
+    """Of the maps that the agent holds open, and of those that share their types with them."""
+    held = {int(each["map_id"]) for each in descriptors(proc) if "map_id" in each}
+    maps = json.loads(subprocess.check_output([BPFTOOL, "--json", "map", "show"]))
+    types = {each["btf_id"] for each in maps if each["id"] in held and "btf_id" in each}
+    # Before Linux 6.4, memlock leaves a ring buffer's pages out.
+    return sum(max(each["bytes_memlock"], each["max_entries"] if each["type"] == "ringbuf" else 0)
+               for each in maps if each["id"] in held or each.get("btf_id") in types)
 
 
 def kilobytes(path: Path, *names: str) -> int:

@@ -27,7 +27,6 @@ class Comparison:
     work: str
     kernel: Samples
     mcsnoop: Samples
-    target: float | None = None
     less_is_better: bool = False
 
     @property
@@ -36,17 +35,15 @@ class Comparison:
         return statistics.median(ours / kernel if kernel > 0 else float("inf")
                                  for kernel, ours in zip(self.kernel, self.mcsnoop, strict=True))
 
-    def reaches(self, ratio: float) -> bool:
-        return self.ratio <= ratio if self.less_is_better else self.ratio >= ratio
+    @property
+    def advantage(self) -> float:
+        """Above 1 where mcsnoop is ahead."""
+        return 1 / max(self.ratio, 1e-3) if self.less_is_better else self.ratio
 
     def cells(self) -> list[str]:
-        outcome = "ahead" if self.reaches(1) else "**behind**"
-        target = ""
-        if self.target is not None:
-            target = f"{'≤' if self.less_is_better else '≥'} {self.target:g}"
-            outcome += ", target met" if self.reaches(self.target) else ", **target missed**"
-        return [self.work, figure(self.kernel), figure(self.mcsnoop), f"{self.ratio:.2f}", target,
-                outcome]
+        ratio = f"{self.ratio:.2f}"
+        return [self.work, figure(self.kernel), figure(self.mcsnoop),
+                ratio if round(self.advantage, 2) >= 1 else f"**{ratio}**"]
 
 
 @dataclass
@@ -54,16 +51,16 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     subject: str = ""
-    comparisons: list[Comparison] = field(default_factory=list)
+    charted: list[Comparison] = field(default_factory=list)
 
     def markdown(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *self.rows]
         return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def compared(subject: str, unit: str, rows: list[Comparison]) -> Table:
-    return Table([f"{subject}, {unit}", "Kernel", "mcsnoop", "Ratio", "Target", "Outcome"],
-                 [row.cells() for row in rows], subject, rows)
+def compared(subject: str, unit: str, rows: list[Comparison], charted: bool = False) -> Table:
+    return Table([f"{subject}, {unit}", "Kernel", "mcsnoop", "Ratio"],
+                 [row.cells() for row in rows], subject, rows if charted else [])
 
 
 def replace_block(page: str, name: str, text: str) -> str:

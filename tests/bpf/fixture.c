@@ -114,6 +114,18 @@ void fixture_set_flow(struct fixture *fixture, unsigned vlan, unsigned bank, uns
         0);
 }
 
+void fixture_add_rule(struct fixture *fixture, unsigned node, struct addr address,
+                      unsigned host_bits, struct rule_entry entry)
+{
+    unsigned size = (unsigned)family_addr_size(fixture->family);
+    struct rule_key key = {.prefix_length = RULE_NODE_BITS + 8 * size - host_bits, .node = node};
+
+    memcpy(key.address, addr_wire(&address), size);
+    assert_int_equal(bpf_map_update_elem(bpf_map__fd(fixture->programs.skeleton->maps.rules), &key,
+                                         &entry, BPF_ANY),
+                     0);
+}
+
 struct domain_entry *fixture_domain(struct fixture *fixture, unsigned vlan)
 {
     return &fixture->programs.vlans[vlan].families[fixture->family];
@@ -167,7 +179,7 @@ int main(void)
 {
     cpu_set_t here;
 
-    /* Each CPU has its own shortcuts. */
+    /* Each CPU has its own verdict cache. */
     CPU_ZERO(&here);
     CPU_SET((size_t)sched_getcpu(), &here);
     must(sched_setaffinity(0, sizeof(here), &here) == 0, "staying on one CPU");
@@ -180,7 +192,10 @@ int main(void)
 
     failed += run_verdict_tests();
     failed += run_fast_path_tests();
-    failed += run_shortcut_tests();
+    failed += run_verdict_cache_tests();
     failed += run_writer_tests();
+    failed += run_mark_tests();
+    failed += run_traffic_tests();
+    failed += run_race_tests();
     return failed > 0;
 }

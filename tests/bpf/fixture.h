@@ -28,8 +28,11 @@ int fixture_setup(void **state);
 int run_parser_tests(void);
 int run_verdict_tests(void);
 int run_fast_path_tests(void);
-int run_shortcut_tests(void);
+int run_verdict_cache_tests(void);
 int run_writer_tests(void);
+int run_mark_tests(void);
+int run_traffic_tests(void);
+int run_race_tests(void);
 
 /* Each of these leaves a finished frame. Groups and sources are numbers, as in craft.h. */
 void fixture_wrap(struct fixture *fixture);
@@ -40,6 +43,9 @@ void fixture_make_data(struct fixture *fixture, unsigned source, unsigned group)
 /* `ports` is a bitmap of the first 64 ports of the bank. */
 void fixture_set_flow(struct fixture *fixture, unsigned vlan, unsigned bank, unsigned source,
                       unsigned group, uint64_t ports);
+/* The prefix leaves the last `host_bits` of the address open. */
+void fixture_add_rule(struct fixture *fixture, unsigned node, struct addr address,
+                      unsigned host_bits, struct rule_entry entry);
 struct domain_entry *fixture_domain(struct fixture *fixture, unsigned vlan);
 struct port_entry *fixture_port(struct fixture *fixture); /* the test port */
 

@@ -28,10 +28,45 @@ static void *map_memory(const struct bpf_map *map)
     return memory;
 }
 
+/* The patterns serve as the test bridge's tables, at their largest. */
+static struct mcsnoop_bpf *load_with_tables(void)
+{
+    static const struct {
+        const char *name, *directory;
+        unsigned entries;
+    } tables[] = {
+        {"state", "state_of", 1},
+        {"ports", "ports_of", PORT_COUNT},
+        {"vlans", "vlans_of", VLAN_COUNT},
+        {"traffic", "traffic_of", TRAFFIC_ENTRIES},
+        {"flows", "flows_of", 1024},
+        {"flows6", "flows6_of", 1024},
+        {"flooded", "flooded_of", FLOODED_MAX_ENTRIES},
+        {"all_counters", "all_counters_of", PORT_COUNT},
+    };
+    struct mcsnoop_bpf *skeleton = mcsnoop_bpf__open();
+
+    must(skeleton != NULL, "opening the programs");
+    for (size_t i = 0; i < ARRAY_SIZE(tables); i++)
+        bpf_map__set_max_entries(bpf_object__find_map_by_name(skeleton->obj, tables[i].name),
+                                 tables[i].entries);
+    must(mcsnoop_bpf__load(skeleton) == 0, "loading the programs");
+    for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
+        int table = bpf_object__find_map_fd_by_name(skeleton->obj, tables[i].name);
+
+        must(
+            bpf_map_update_elem(bpf_object__find_map_fd_by_name(skeleton->obj, tables[i].directory),
+                                &(__u32){TEST_BRIDGE}, &table, BPF_ANY) == 0,
+            tables[i].directory);
+    }
+    return skeleton;
+}
+
 static int keep_event(void *context, void *data, size_t size)
 {
     struct programs *programs = context;
 
+    programs->state->ring_backlog -= ring_footprint(size);
     programs->event_packet_size = size - sizeof(programs->event);
     must(programs->event_packet_size <= sizeof(programs->event_packet), "the size of an event");
     memcpy(&programs->event, data, sizeof(programs->event));
@@ -42,8 +77,7 @@ static int keep_event(void *context, void *data, size_t size)
 void programs_load(struct programs *programs)
 {
     must(unshare(CLONE_NEWNET) == 0, "making a network namespace (this needs root)");
-    programs->skeleton = mcsnoop_bpf__open_and_load();
-    must(programs->skeleton != NULL, "loading the programs");
+    programs->skeleton = load_with_tables();
     programs->ring =
         ring_buffer__new(bpf_map__fd(programs->skeleton->maps.events), keep_event, programs, NULL);
     must(programs->ring != NULL, "mapping the ring buffer");
@@ -69,7 +103,7 @@ void programs_reset(struct programs *programs)
     empty_map(programs->skeleton->maps.flows);
     empty_map(programs->skeleton->maps.flows6);
     empty_map(programs->skeleton->maps.rules);
-    empty_map(programs->skeleton->maps.port_numbers);
+    empty_map(programs->skeleton->maps.devices);
     programs_read_events(programs);
     for (unsigned port = 0; port < PORTS_IN_USE; port++)
         programs_take_counters(programs, port);
@@ -81,12 +115,14 @@ void programs_reset(struct programs *programs)
                          {.filtering = true, .reports = REPORTS_TO_ROUTERS}},
         };
     *programs->state = (struct bridge_state){
-        .is_bridge = true,
+        .id = TEST_BRIDGE,
+        .traffic_mask = TRAFFIC_ENTRIES - 1,
         .vlan_protocol = htobe16(ETH_P_8021Q),
         .banks = 1,
         .fast_max_length = ETH_FRAME_LEN,
         .agent_until = UINT64_MAX,
         .fast_path_until = UINT64_MAX,
+        .drop_until = UINT64_MAX,
         .learning_period = 3600 * NSEC_PER_SECOND,
     };
     programs_add_port(programs, TEST_PORT, LOOPBACK_IFINDEX);
@@ -106,10 +142,14 @@ void programs_end_epoch(struct programs *programs)
 
 void programs_add_port(struct programs *programs, unsigned port, unsigned ifindex)
 {
-    programs->ports[port] = (struct port_entry){.ifindex = ifindex, .number = (__u16)port};
+    programs->ports[port] =
+        (struct port_entry){.ifindex = ifindex,
+                            .number = (__u16)port,
+                            .bridge = TEST_BRIDGE,
+                            .kind = port == PORT_LOCAL ? PORT_KIND_LOCAL : PORT_KIND_DEVICE};
     programs->state->reachable[port / 64] |= 1ULL << (port % 64);
-    must(bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.port_numbers), &ifindex, &port,
-                             BPF_ANY) == 0,
+    must(bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.devices), &ifindex,
+                             &(struct port_slot){TEST_BRIDGE, (__u16)port}, BPF_ANY) == 0,
          "adding a port");
 }
 
@@ -123,7 +163,13 @@ int programs_run(struct programs *programs, enum program program, const struct f
     };
     struct bpf_test_run_opts options = {
         .sz = sizeof(options), .data_in = frame->bytes, .data_size_in = (__u32)frame->size};
+    /* It has arrived by some port, which sets it apart from what a program sends on this one. */
+    struct __sk_buff bridged = {.ingress_ifindex = INT32_MAX};
 
+    if (program == PROGRAM_EGRESS) {
+        options.ctx_in = &bridged;
+        options.ctx_size_in = sizeof(bridged);
+    }
     must(bpf_prog_test_run_opts(bpf_program__fd(all[program]), &options) == 0, "BPF_PROG_TEST_RUN");
     return (int)options.retval;
 }
@@ -138,7 +184,7 @@ unsigned programs_read_events(struct programs *programs)
 
 struct counter_entry programs_take_counters(struct programs *programs, unsigned port)
 {
-    int map = bpf_map__fd(programs->skeleton->maps.counters);
+    int map = bpf_map__fd(programs->skeleton->maps.all_counters);
     size_t cpus = (size_t)libbpf_num_possible_cpus();
     AUTO_FREE struct counter_entry *each = calloc(cpus, sizeof(*each));
     struct counter_entry sum = {0};

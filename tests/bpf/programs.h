@@ -9,6 +9,8 @@
 #include "mcsnoop.skel.h"
 #include "writes.h"
 
+/* Not 0, which a forgotten id would be. */
+#define TEST_BRIDGE 7
 /* The port that frames are run on. It is the loopback device, the default of a test run. */
 #define TEST_PORT 1
 /* The kernel refuses to test-run TC programs on much more. */
@@ -41,7 +43,7 @@ void must(bool ok, const char *what);
 void programs_load(struct programs *programs);
 /* A filtering bridge with a live agent, the test port, no flows, no rules and no counts. */
 void programs_reset(struct programs *programs);
-/* Between these two, the programs may take shortcuts. */
+/* Between these two, the programs may cache verdicts. */
 void programs_begin_epoch(struct programs *programs);
 void programs_end_epoch(struct programs *programs);
 void programs_add_port(struct programs *programs, unsigned port, unsigned ifindex);

@@ -31,7 +31,7 @@ static void assert_left_by(struct fixture *fixture, uint64_t ports)
         assert_false(fixture_left_by(fixture, port, false));
 }
 
-/* The first packet makes a shortcut, and the second takes it. */
+/* The first packet fills the cache, and the second uses it. */
 static void assert_copied_to(struct fixture *fixture, uint64_t ports)
 {
     programs_begin_epoch(&fixture->programs);
@@ -117,7 +117,7 @@ static void each_of_many_receivers_gets_its_copy(void **state)
     struct fixture *fixture = *state;
     const unsigned first = 8;
 
-    /* On both sides of the most that a shortcut holds. All these ports lead to one tap. */
+    /* On both sides of the most that a cached verdict holds. All these ports lead to one tap. */
     for (unsigned count = 14; count <= 17; count++) {
         for (unsigned port = first; port < first + count; port++)
             programs_add_port(&fixture->programs, port, fixture->ifindexes[3]);

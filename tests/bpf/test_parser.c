@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 /* The way of a message into the ring buffer, under both hooks. */
+#include <bpf/bpf.h>
+
 #include "fixture.h"
 
 static const enum program parsers[] = {PROGRAM_XDP, PROGRAM_INGRESS};
@@ -111,6 +113,46 @@ static void tc_tells_the_vlan_of_what_xdp_copied(void **state)
     assert_int_equal(programs->event_packet_size, 0);
 }
 
+/* Returns the number of events for a copy of the frame that the bridge hands to a port. */
+static unsigned come_out(struct fixture *fixture, unsigned ingress_ifindex)
+{
+    struct __sk_buff context = {.ingress_ifindex = ingress_ifindex};
+    LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = fixture->frame.bytes,
+                .data_size_in = (__u32)fixture->frame.size, .ctx_in = &context,
+                .ctx_size_in = sizeof(context));
+
+    assert_int_equal(
+        bpf_prog_test_run_opts(bpf_program__fd(fixture->programs.skeleton->progs.mcsnoop_egress),
+                               &options),
+        0);
+    return programs_read_events(&fixture->programs);
+}
+
+static void a_message_that_comes_out_is_confirmed(void **state)
+{
+    struct fixture *fixture = *state;
+    struct programs *programs = &fixture->programs;
+    unsigned from = fixture_port(fixture)->ifindex, events = 0;
+
+    fixture_make_join(fixture);
+    assert_reason(parse(fixture, PROGRAM_INGRESS), DISCARD_NONE);
+    assert_int_equal(programs_read_events(programs), 1);
+
+    struct ring_event entered = programs->event;
+
+    assert_int_equal(entered.passage, PASSAGE_MULTICAST);
+    assert_int_equal(come_out(fixture, 0), 0); /* the machine's own */
+    assert_int_equal(come_out(fixture, from), 1);
+    assert_int_equal(programs->event.kind, RING_CONFIRMATION);
+    assert_int_equal(programs->event.port, TEST_PORT);
+    assert_int_equal(programs->event.digest, entered.digest);
+    assert_int_equal(programs->event_packet_size, 0);
+    /* Further copies add none, unless this process is held up between them. */
+    for (unsigned i = 0; i < 100; i++)
+        events += come_out(fixture, from);
+    assert_in_range(events, 0, 50);
+}
+
 static void with_the_parser_in_tc_xdp_keeps_out(void **state)
 {
     struct fixture *fixture = *state;
@@ -215,6 +257,8 @@ static void a_storm_that_fills_the_ring_is_counted_and_leaves_room_for_other_por
 
     unsigned passed = send_until(fixture, PROGRAM_XDP, DISCARD_RING_FULL);
 
+    /* One host's answer to a query, with 4,000 IPv6 groups of 32 sources, is 2.2 MB. */
+    assert_true(passed * 9000 > 3000000);
     assert_int_equal(programs->state->ring_losses, 1);
     assert_int_equal(fixture_port(fixture)->ring_losses, 1);
     programs->ports[FIRST_TAP_PORT].parse_in_tc = true;
@@ -224,6 +268,31 @@ static void a_storm_that_fills_the_ring_is_counted_and_leaves_room_for_other_por
     assert_int_equal(programs->event.port, FIRST_TAP_PORT);
 }
 
+static void a_bridge_at_its_limit_leaves_the_rest_of_the_ring_to_others(void **state)
+{
+    struct fixture *fixture = *state;
+    struct bridge_state *bridge = fixture->programs.state;
+    unsigned passed = 0;
+
+    fixture_make_join(fixture);
+    craft_bytes(&fixture->packet, 9000 - fixture->packet.size, NULL);
+    fixture_wrap(fixture);
+    /* As if each message came from another port. */
+    for (; fixture_verdict(fixture, PROGRAM_XDP) == DISCARD_NONE; passed++)
+        fixture_port(fixture)->ring_debt_until[BUDGET_HOSTS] = 0;
+    assert_in_range(passed * 9000, RING_BYTES / 4 * 3, RING_BYTES / 10 * 9);
+
+    /* The same ring, as a bridge finds it that has nothing in it. */
+    int backlog = bridge->ring_backlog;
+
+    bridge->ring_backlog = 0;
+    for (unsigned i = 0; i < 20; i++)
+        assert_reason(fixture_verdict(fixture, PROGRAM_XDP), DISCARD_NONE);
+    bridge->ring_backlog += backlog;
+    programs_read_events(&fixture->programs);
+    assert_int_equal(bridge->ring_backlog, 0);
+}
+
 int run_parser_tests(void)
 {
     const struct CMUnitTest tests[] = {
@@ -231,10 +300,12 @@ int run_parser_tests(void)
         BPF_TEST(a_version_that_contradicts_the_ethertype_is_a_bad_header),
         BPF_TEST(other_traffic_passes_unseen),
         BPF_TEST(tc_tells_the_vlan_of_what_xdp_copied),
+        BPF_TEST(a_message_that_comes_out_is_confirmed),
         BPF_TEST(with_the_parser_in_tc_xdp_keeps_out),
         BPF_TEST(the_outer_tag_or_the_pvid_names_the_vlan),
         BPF_TEST(a_port_that_is_never_a_router_may_report_but_not_query),
         BPF_TEST(reports_over_the_rate_are_dropped_and_spare_the_querier),
+        BPF_TEST(a_bridge_at_its_limit_leaves_the_rest_of_the_ring_to_others),
         BPF_TEST(a_storm_that_fills_the_ring_is_counted_and_leaves_room_for_other_ports),
     };
 

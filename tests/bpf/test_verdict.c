@@ -2,8 +2,6 @@
 /* The verdict at egress, and the rules on both sides. */
 #include <netinet/in.h>
 
-#include <bpf/bpf.h>
-
 #include "fixture.h"
 
 #define HERE (1U << TEST_PORT)
@@ -132,19 +130,6 @@ static void reports_leave_by_router_ports_only(void **state)
     }
 }
 
-/* The prefix leaves the last `host_bits` of the address open. */
-static void add_rule(struct fixture *fixture, unsigned node, struct addr address,
-                     unsigned host_bits, struct rule_entry entry)
-{
-    unsigned size = (unsigned)family_addr_size(fixture->family);
-    struct rule_key key = {.prefix_length = RULE_NODE_BITS + 8 * size - host_bits, .node = node};
-
-    memcpy(key.address, addr_wire(&address), size);
-    assert_int_equal(bpf_map_update_elem(bpf_map__fd(fixture->programs.skeleton->maps.rules), &key,
-                                         &entry, BPF_ANY),
-                     0);
-}
-
 /* Allows groups 0 to 15 from sources 0 to 3, and denies all else. The domain floods. */
 static void add_rule_list(struct fixture *fixture, unsigned first_node)
 {
@@ -152,11 +137,11 @@ static void add_rule_list(struct fixture *fixture, unsigned first_node)
     struct rule_entry deny = {.position = 1, .deny = true};
 
     fixture_domain(fixture, 0)->filtering = false;
-    add_rule(fixture, first_node + family, addr_unspecified(family),
-             8 * (unsigned)family_addr_size(family), deny);
+    fixture_add_rule(fixture, first_node + family, addr_unspecified(family),
+                     8 * (unsigned)family_addr_size(family), deny);
     deny.next_node = first_node + 4;
-    add_rule(fixture, first_node + family, craft_group(family, 0), 4, deny);
-    add_rule(fixture, deny.next_node, craft_source(family, 0), 2, (struct rule_entry){0});
+    fixture_add_rule(fixture, first_node + family, craft_group(family, 0), 4, deny);
+    fixture_add_rule(fixture, deny.next_node, craft_source(family, 0), 2, (struct rule_entry){0});
 }
 
 static void the_first_matching_rule_decides_on_its_own_side(void **state)
@@ -243,8 +228,8 @@ static void deny_any_spares_messages_and_link_scope_groups_unless_named(void **s
     craft_set_destination(&fixture->packet, link_scope_group(fixture));
     fixture_wrap(fixture);
     assert_reason(egress(fixture), DISCARD_NONE);
-    add_rule(fixture, RULES + 2 + fixture->family, link_scope_group(fixture), 0,
-             (struct rule_entry){.deny = true});
+    fixture_add_rule(fixture, RULES + 2 + fixture->family, link_scope_group(fixture), 0,
+                     (struct rule_entry){.deny = true});
     assert_denied_both_ways(fixture);
 }
 

@@ -26,6 +26,8 @@ static int flush(struct fixture *fixture, bool deleting)
     struct flow_batch *batch = fixture->programs.batch;
     int result;
 
+    batch->bridge = TEST_BRIDGE;
+    batch->done = 0;
     batch->family = (__u16)fixture->family;
     batch->deleting = deleting;
     fixture_make_data(fixture, 1, 1);
@@ -78,10 +80,40 @@ static void a_refused_write_ends_the_batch_with_its_error(void **state)
     assert_int_equal(ports_of(fixture, room), room);
 }
 
+static void list_keys(const struct fixture *fixture, unsigned *keys, unsigned count)
+{
+    union any_flow_key key = {0};
+
+    for (unsigned i = 0; i < count; i++) {
+        assert_int_equal(bpf_map_get_next_key(bpf_map__fd(table(fixture)), i ? &key : NULL, &key),
+                         0);
+        keys[i] = key.words[0];
+    }
+}
+
+/* A replaced entry would move to the front of its bucket, and so many keys must share some. */
+static void entries_are_updated_in_place(void **state)
+{
+    struct fixture *fixture = *state;
+    unsigned before[FLOW_BATCH], after[FLOW_BATCH];
+
+    for (unsigned key = 1; key <= FLOW_BATCH; key++)
+        enqueue(fixture, key, 1);
+    assert_int_equal(flush(fixture, false), 0);
+    list_keys(fixture, before, FLOW_BATCH);
+    for (unsigned i = 0; i < FLOW_BATCH; i++)
+        enqueue(fixture, before[i], 2);
+    assert_int_equal(flush(fixture, false), 0);
+    list_keys(fixture, after, FLOW_BATCH);
+    assert_int_equal(ports_of(fixture, 1), 2);
+    assert_true(memcmp(before, after, sizeof(before)) == 0);
+}
+
 int run_writer_tests(void)
 {
     const struct CMUnitTest tests[] = {
         BPF_TEST(writes_go_in_order_and_a_missing_entry_stops_no_deletion),
+        BPF_TEST(entries_are_updated_in_place),
         BPF_TEST(a_refused_write_ends_the_batch_with_its_error),
     };
 

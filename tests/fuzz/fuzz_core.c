@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 /* Any series of packets, pauses and port changes leaves the core sound: it sends only valid
  * messages, its changes add up to its table, and nothing stays once the ports are gone. */
-#include "core/inspect.h"
 #include "craft.h"
 #include "fuzz.h"
+#include "policy/yaml/load.h"
+#include "protocol/snoop/inspect.h"
 
 #define PORTS 4
 #define MTU 1280

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 /* The loader gives a policy or an error, never both or neither, and the policy can be used. */
 #include "fuzz.h"
-#include "policy/policy.h"
+#include "policy/yaml/load.h"
 
 static void count_errors(void *context, UNUSED const char *path,
                          const struct policy_diagnostic *diagnostic)
@@ -50,15 +50,10 @@ static void check_rules(const struct rule_list *list)
     }
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void check_policy(const struct policy *policy)
 {
     static const char *const ports[] = {"tap0", "eth0", "a"};
-    size_t errors = 0;
-    struct policy *policy = policy_parse("policy", data, size, count_errors, &errors);
 
-    CHECK((policy == NULL) == (errors > 0));
-    if (!policy)
-        return 0;
     check_vlan(&policy->defaults);
     for (size_t i = 0; i < policy->vlan_count; i++) {
         CHECK(policy_for_vlan(policy, policy->vlans[i].id) == &policy->vlans[i]);
@@ -71,6 +66,26 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         check_joins(port.statics, port.static_count);
         check_rules(port.receive);
         check_rules(port.send);
+    }
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    size_t errors = 0;
+    struct policy *policy = policy_parse("policy", data, size, count_errors, &errors);
+
+    CHECK((policy == NULL) == (errors > 0));
+    if (!policy)
+        return 0;
+    check_policy(policy);
+    for (size_t i = 0; policy_bridge_pattern(policy, i); i++) {
+        struct failure failure;
+        struct policy *bridge =
+            policy_for_bridge(policy, policy_bridge_pattern(policy, i), &failure);
+
+        CHECK(bridge != NULL);
+        check_policy(bridge);
+        policy_free(bridge);
     }
     policy_free(policy);
     return 0;

@@ -5,6 +5,7 @@
 #include <sysexits.h>
 
 #include "fuzz.h"
+#include "policy/yaml/load.h"
 #include "replay/replay.h"
 
 static int replay_into(FILE *output, const char *path, bool json)

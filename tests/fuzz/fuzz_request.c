@@ -14,6 +14,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     CHECK(request.kind < REQUEST_KIND_COUNT);
     CHECK(request.vlan < VLAN_COUNT || request.vlan == REQUEST_NO_VLAN);
+    CHECK(strlen(request.interface) < sizeof(request.interface));
     CHECK(strlen(request.port) < sizeof(request.port) &&
           strlen(request.from) < sizeof(request.from));
     CHECK(!request.has_group || addr_is_multicast(&request.group));

@@ -7,7 +7,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import IPV4, IPV6, Lab, features  # noqa: E402
+from harness import IPV4, IPV6, Lab, Site, features  # noqa: E402
 
 
 @pytest.fixture
@@ -25,6 +25,11 @@ def lab(request):
 @pytest.fixture
 def switch(lab):
     return lab.switch()
+
+
+@pytest.fixture
+def site(lab):
+    return Site(lab)
 
 
 @pytest.fixture(params=[IPV4, IPV6], ids=str)

@@ -27,13 +27,13 @@ def test_every_command_of_the_cookbook_shows_what_it_says(switch):
         r'"group": "?0xff150000000000000000000000000001',
         r"0 br0\n1 sender\n2 listener",
         rf'"key": {switch.namespace.ifindex("listener")},\s+"value": 2',
-        r'"filtering":1,"reports":"REPORTS_TO_ROUTERS"',
+        r'"filtering":1,"reports":"REPORTS_TO_POSSIBLE_ROUTERS"',
         re.escape(sender.address(IPV4)) + r" 239\.1\.1\.2 [1-9]\d* packets",
         r'"no_listener":[1-9]',
         r'"group":\[239,9,0,0\],"line":[1-9]',
         r'"layout":\d+,"agent_until":[1-9]',
         r"ringbuf\s+name events",
-        rf'{switch.namespace.ifindex("listener")}_xdp',
+        rf'{switch.namespace.ifindex("listener")}_(ingress|filters)',
     ]
     commands = re.findall(r"```sh\n(.*?)```", PAGE, re.S)
     assert len(commands) == len(expected)

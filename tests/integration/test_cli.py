@@ -44,7 +44,7 @@ def test_the_version_is_the_package_s():
     ("", 64, "no command"),
     ("dance", 64, "unknown command 'dance'"),
     ("run", 64, "run needs IFACE"),
-    ("run a b c d e f g", 64, "'b' is one word too many"),
+    ("detach a b c d e f g", 64, "'b' is one word too many"),
     ("run -odd", 64, "unknown option '-odd'"),
     ("run br0 --querier maybe", 64, "auto, on or off"),
     ("run br0 --log-level loud", 64, "error, warning, info or debug"),
@@ -58,6 +58,16 @@ def test_the_version_is_the_package_s():
     ("join 239.1.1.1 --include 192.0.2.1 --exclude 192.0.2.2", 64, "not both"),
     ("show status", 69, "no agent is running"),
     ("--json -i br0 show groups", 69, "no agent is running on br0"),
+    ("show bridges", 69, "no agent is running"),
+    ("reload --pid 1", 69, "no agent is process 1"),
+    ("reload --pid one", 64, "not a process id"),
+    ("status", 69, "no agent is running"),
+    ("status br0", 69, "no agent is running on br0"),
+    ("show status br0", 69, "no agent is running on br0"),
+    ("reload br0", 69, "no agent is running on br0"),
+    ("reload br0 -i br1", 64, "'br0' is one word too many; see"),
+    ("groups br0", 64, "write -i br0"),
+    ("monitor br0", 64, "write -i br0"),
     ("top", 69, "no agent is running"),
     ("check missing.yaml", 66, "missing.yaml"),
     ("check .", 66, "directory"),
@@ -77,7 +87,7 @@ def test_output_that_cannot_be_written_is_an_error():
 
 
 @pytest.mark.parametrize("answer, code", [
-    (b"hello 0\n", 76), (b"hello 1\nnonsense\n", 76), (b"hello 1\nrow {}\n", 69)])
+    (b"hello 1\n", 76), (b"hello 2\nnonsense\n", 76), (b"hello 2\nrow {}\nrow {}\n", 69)])
 def test_a_broken_answer_is_not_taken_for_a_whole_one(tmp_path, monkeypatch, answer, code):
     monkeypatch.chdir(tmp_path)
     with socket.socket(socket.AF_UNIX) as listener:

@@ -111,13 +111,25 @@ def test_a_slow_reader_gets_each_lasting_group_once(lab, switch):
     switch.taps(10)
     agent = switch.run(many_members(1000))
     slow = connect(lab, agent, b'{"command":"groups"}\n')
-    wait_for(lambda: b"row " in slow.recv(100, socket.MSG_PEEK), "the list to begin")
+    wait_for(lambda: b'"group"' in slow.recv(200, socket.MSG_PEEK), "the list to begin")
     agent.reload(many_members(5000))
-    *rows, ending = answer(slow)[1:]
+    *rows, ending = answer(slow)[2:]
     keys = [(row["port"], row["group"]) for row in (json.loads(line[4:]) for line in rows)]
     lasting = {IPV4.group(number) for number in range(1000)}
     assert ending == "end 0 \n" and len(set(keys)) == len(keys)
     assert sum(group in lasting for _, group in keys) == 10 * 1000
+
+
+def test_upstream_is_streamed_like_the_other_lists(lab, switch):
+    groups = [IPV4.group(number) for number in range(8000)]
+    agent = switch.run({"joins": groups})
+    slow, outrun = (connect(lab, agent, b'{"command":"upstream"}\n') for _ in range(2))
+    for connection in (slow, outrun):
+        wait_for(lambda: b'"group"' in connection.recv(200, socket.MSG_PEEK), "the list to begin")
+    assert sorted(json.loads(line[4:])["group"] for line in answer(slow)[2:-1]) == sorted(groups)
+    agent.reload({})
+    *rows, ending = answer(outrun)[2:]
+    assert ending == "end 0 \n" and len(rows) < len(groups)
 
 
 def test_monitors_are_limited_and_told_what_they_missed(lab, switch):

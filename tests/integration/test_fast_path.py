@@ -78,16 +78,6 @@ def test_hairpin_returns_a_stream_to_its_own_port(switch, network):
     network.expect_both()
 
 
-@pytest.mark.parametrize("flag, blocks, passes", [("mcast_flood", "off", "on"),
-                                                  ("proxy_arp", "on", "off")])
-def test_a_port_that_the_bridge_does_not_flood_to_gets_nothing(switch, network, flag, blocks,
-                                                               passes):
-    switch.ip(f"link set dev first type bridge_slave {flag} {blocks}")
-    network.expect([network.second], unreachable=[network.first])
-    switch.ip(f"link set dev first type bridge_slave {flag} {passes}")
-    network.expect_both()
-
-
 @pytest.mark.needs("locked ports")
 def test_a_locked_port_admits_only_known_senders(switch, network):
     entry = f"{network.sender.mac.hex(':')} dev sender master"

@@ -1,24 +1,43 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-"""The main job, under every hook and with the fast path on and off: delivery is the same."""
+"""The main job, under every hook, with and without the fast path and a firewall."""
 
 import pytest
 
-from harness import FAMILIES, IPV4, frames, messages, wait_equal, wait_for
+from harness import FAMILIES, IPV4, features, frames, messages, wait_equal, wait_for
 
 
-def test_hosts_get_exactly_what_they_joined(switch, datapath):
+@pytest.fixture(params=["fast", "slow", "firewall"])
+def way(request):
+    return request.param
+
+
+@pytest.fixture
+def firewall(switch, way):
+    if way == "firewall":
+        features.require("nftables bridge")
+        switch.firewall()
+    return way == "firewall"
+
+
+@pytest.fixture
+def fast_path(way, firewall):
+    return "off" if way == "slow" else "auto"
+
+
+def test_hosts_get_exactly_what_they_joined(switch, datapath, firewall):
     sender, anything, only, without, _ = switch.hosts("sender", "any", "only", "without", "idle")
     older = switch.host("older", version=2)
     agent = switch.run({"datapath": datapath})
-    agent.await_fast_path(datapath["fast-path"] == "auto")
+    fast = datapath["fast-path"] == "auto" and not firewall
+    agent.await_fast_path(fast)
     assert agent.await_port(sender)["hook"] == datapath["hook"]
 
     for family in FAMILIES:
         group, first, second = family.group(), family.source(1), family.source(2)
         memberships = [anything.join(group), older.join(group), only.join(group, include=[first]),
                        without.join(group, exclude=[first])]
-        sender.expect(group, [anything, older, only], first)
         sender.expect(group, [anything, older, without], second)
+        sender.expect(group, [anything, older, only], first)
 
         def copies_at_ingress():
             before = agent.counter("fast_path", sender)
@@ -27,7 +46,8 @@ def test_hosts_get_exactly_what_they_joined(switch, datapath):
                 frames.udp(first, group, burst.payload(99)), sender.mac)
             return agent.counter("fast_path", sender) - before
 
-        wait_equal(copies_at_ingress, 100 if datapath["fast-path"] == "auto" else 0)
+        # For three listeners the bridge takes over, where it can go by its MDB.
+        wait_equal(copies_at_ingress, 100 if fast and family is not IPV4 else 0)
 
         same_mac = "239.129.0.1" if family is IPV4 else "ff15:1::1:1"
         sender.check(same_mac, [], first)
@@ -61,7 +81,9 @@ def test_control_and_link_scope_traffic_go_where_they_must(switch, datapath):
         unicast.assert_complete(listener)
         assert not unicast.received(idle)
 
-    sender.send(messages.raw(sender.on_link(IPV4), IPV4.group(3), b"\x77" + bytes(7)))
+    # A bridge that goes by its MDB takes such a message for a stream, unless its group floods.
+    destination = IPV4.mdns if agent.status()["mdb"]["ipv4"]["active"] else IPV4.group(3)
+    sender.send(messages.raw(sender.on_link(IPV4), destination, b"\x77" + bytes(7)))
     for host in everyone:
         host.await_heard(IPV4, "unknown", mac=sender.mac)
     agent.await_counter("unknown_type", 1, sender)
@@ -79,8 +101,9 @@ def test_changing_sources_never_disturbs_the_others(switch, family, fast_path):
     group, first, second = family.group(), family.source(1), family.source(2)
     steady.join(group, include=[first])
     picky.join(group, exclude=[first])
-    sender.expect(group, [steady], first)
+    # In this order, since a host may report its join before the source that it excludes.
     sender.expect(group, [picky], second)
+    sender.expect(group, [steady], first)
 
     with sender.stream(group, first, interval=0.0005) as one, \
             sender.stream(group, second, interval=0.0005) as two:

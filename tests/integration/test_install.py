@@ -15,6 +15,7 @@ from harness import BINARY, IPV4, wait_for
 from harness.agent import ROOT
 
 UNIT = (ROOT / "config/mcsnoop@.service").read_text()
+UNIT_NAMES = {path.name for path in ROOT.glob("config/*.service")}
 
 
 def run(*command, **options):
@@ -48,18 +49,27 @@ def test_install_and_uninstall_honour_prefix_and_destdir(tmp_path):
         "share/man/man5/mcsnoop.yaml.5", "share/bash-completion/completions/mcsnoop",
         "share/zsh/site-functions/_mcsnoop", "share/mcsnoop/alerts.yml",
         "share/mcsnoop/mcsnoop.schema.json", "share/doc/mcsnoop/examples/iptv.yaml")}
-    unit = (staging / "opt/m/lib/systemd/system/mcsnoop@.service").read_text()
-    assert set(re.findall(r"[/\w]*sbin/mcsnoop", unit)) == {"/opt/m/sbin/mcsnoop"}
+    for name in UNIT_NAMES:
+        unit = (staging / "opt/m/lib/systemd/system" / name).read_text()
+        assert set(re.findall(r"[/\w]*sbin/mcsnoop", unit)) == {"/opt/m/sbin/mcsnoop"}
     make_here("uninstall", "PREFIX=/opt/m", f"DESTDIR={staging}")
     assert not files(staging) and not list(staging.rglob("mcsnoop"))
 
 
-def test_systemd_accepts_the_unit(tmp_path):
+@pytest.mark.parametrize("name", sorted(UNIT_NAMES))
+def test_systemd_accepts_the_unit(tmp_path, name):
     make_here("install", f"PREFIX={tmp_path}")
-    unit = tmp_path / "lib/systemd/system/mcsnoop@br-lan.service"
-    shutil.copy(unit.with_name("mcsnoop@.service"), unit)
+    unit = tmp_path / "lib/systemd/system" / name.replace("@", "@br-lan")
     complaints = run("systemd-analyze", "verify", "--man=no", unit)
     assert "mcsnoop" not in complaints
+
+
+def test_both_services_are_confined_and_ordered_alike():
+    def shared_settings(unit):
+        return [line for line in unit.replace("\\\n", "").splitlines() if not re.match(
+            r"#|(Description|Wants|After|Environment|ExecStart|ExecReload|ExecStopPost)=", line)]
+
+    assert shared_settings((ROOT / "config/mcsnoop.service").read_text()) == shared_settings(UNIT)
 
 
 class Service:
@@ -78,11 +88,11 @@ class Service:
         self.program.chmod(0o755)
 
     def command(self, name):
-        line = setting(name).replace("$$", "$").replace("%i", self.agent.interface)
+        line = setting(name).replace("%i", self.agent.interface)
+        line = line.replace("${POLICY}", str(self.agent.policy_path))
         granted = ",+".join(setting("CapabilityBoundingSet").lower().replace("cap_", "").split())
         return ["setpriv", "--no-new-privs", f"--bounding-set=-all,+{granted}", "--inh-caps=-all",
-                "env", f"POLICY={self.agent.policy_path}",
-                f"NOTIFY_SOCKET={self.notices.getsockname()}",
+                "env", f"NOTIFY_SOCKET={self.notices.getsockname()}",
                 f"WATCHDOG_USEC={setting('WatchdogSec')}000000",
                 *shlex.split(line.replace("/usr/sbin/mcsnoop", str(self.program)))]
 
@@ -90,7 +100,6 @@ class Service:
         return self.agent.namespace.run(self.command(name), check=False).returncode
 
     def start(self):
-        assert self.run("ExecStartPre") == 0
         self.agent.command = lambda: self.command("ExecStart")
         self.agent.spawn()
         self.await_notice("READY=1")
@@ -122,18 +131,6 @@ def test_the_service_starts_reloads_restarts_and_stops(lab, switch):
     assert switch.settings()["mcast_snooping"] == 1 and not agent.pins.exists()
 
 
-def test_the_service_needs_no_policy_but_refuses_a_bad_one(lab, switch):
-    service = Service(lab, switch)
-    path = service.agent.policy_path
-    path.write_text("querier: {mode: maybe}")
-    assert service.run("ExecStartPre") == 78
-    path.unlink()
-    path.symlink_to("gone")
-    assert service.run("ExecStartPre") == 66
-    path.unlink()
-    assert service.start()["policy"] is None
-
-
 def assert_does_the_main_job(lab, binary):
     switch = lab.switch()
     lab.hosts.clear()
@@ -149,15 +146,21 @@ def assert_does_the_main_job(lab, binary):
     agent.stop()
 
 
+def copy_sources(target):
+    """What is committed, or all the sources if they came without git's history."""
+    if not (ROOT / ".git").exists():
+        shutil.copytree(ROOT, target, ignore=shutil.ignore_patterns("build", "__pycache__"))
+        return
+    # Under sudo, the checkout belongs to another user.
+    settings = target.with_name("gitconfig")
+    settings.write_text("[safe]\ndirectory = *\n")
+    run("git", "clone", "-q", ROOT.as_uri(), target, env={"GIT_CONFIG_GLOBAL": str(settings)})
+
+
 @pytest.mark.slow
 def test_a_clone_gives_a_clean_package_and_a_binary_that_needs_no_checkout(lab, tmp_path):
-    if not (ROOT / ".git").exists():
-        pytest.skip("needs a git checkout to clone")
     clone, unpacked, prefix = tmp_path / "clone", tmp_path / "unpacked", tmp_path / "prefix"
-    # Under sudo, the checkout belongs to another user.
-    (tmp_path / "gitconfig").write_text("[safe]\ndirectory = *\n")
-    run("git", "clone", "-q", ROOT.as_uri(), clone,
-        env={"GIT_CONFIG_GLOBAL": str(tmp_path / "gitconfig")})
+    copy_sources(clone)
     run("make", "deb", cwd=clone)
     package, = clone.glob("build/*.deb")
     run("lintian", "--allow-root", "--fail-on", "error,warning", package)
@@ -165,6 +168,6 @@ def test_a_clone_gives_a_clean_package_and_a_binary_that_needs_no_checkout(lab, 
     # The package's own build saves a second one.
     run("make", "install", f"PREFIX={prefix}", "BUILD=build/deb/mcsnoop/build", cwd=clone)
     shutil.rmtree(clone)
-    assert [path.name for path in unpacked.rglob("*.service")] == ["mcsnoop@.service"]
+    assert {path.name for path in unpacked.rglob("*.service")} == UNIT_NAMES
     assert_does_the_main_job(lab, unpacked / "usr/sbin/mcsnoop")
     assert_does_the_main_job(lab, prefix / "sbin/mcsnoop")

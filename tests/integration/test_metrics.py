@@ -3,11 +3,12 @@
 
 import contextlib
 import re
+import socket
 import subprocess
 
 import pytest
 
-from harness import IPV4, messages, wait_equal
+from harness import IPV4, messages, wait_equal, wait_for
 from harness.agent import ROOT
 
 ALERTS = ROOT / "config/prometheus/alerts.yml"
@@ -19,6 +20,11 @@ def listening(address):
 
 def samples(page):
     return dict(line.rsplit(" ", 1) for line in page.splitlines() if not line.startswith("#"))
+
+
+def is_served(agent, address):
+    with contextlib.suppress(ConnectionError):
+        return "mcsnoop_info" in agent.metrics(address)
 
 
 def connect(lab, agent, request=b""):
@@ -53,19 +59,41 @@ def test_metrics_follow_the_agent_and_pass_promtool(switch):
     assert set(re.findall(r"mcsnoop_\w+", ALERTS.read_text())) <= names
 
 
-def test_a_reload_moves_the_endpoint_or_leaves_it(lab, switch):
+def test_a_reload_moves_the_endpoint_as_soon_as_it_can(lab, switch):
     agent = switch.run(listening("127.0.0.1:9776"))
     taken = lab.own(switch.namespace.socket())
     taken.bind(("127.0.0.2", 9776))
-    refused = agent.reload(listening("0.0.0.0:9776"), check=False)
-    assert "Address already in use" in refused.stderr
-    assert "mcsnoop_info" in agent.metrics()
+    assert "Address already in use" in agent.reload(listening("0.0.0.0:9776")).stderr
+    wait_for(lambda: is_served(agent, "127.0.0.1"), "the old address")
     taken.close()
-    agent.reload(listening("0.0.0.0:9776"))
-    assert "mcsnoop_info" in agent.metrics("127.0.0.2")
+    wait_for(lambda: is_served(agent, "127.0.0.2"), "the new address")
     agent.reload({})
     with pytest.raises(ConnectionRefusedError):
         agent.metrics()
+
+
+@pytest.mark.parametrize("busy", [True, False], ids=["busy", "not up"])
+def test_an_address_that_cannot_be_had_costs_only_the_metrics(lab, switch, busy):
+    sender, listener, denied = switch.hosts("sender", "listener", "denied")
+    address = "127.0.0.1" if busy else "192.0.2.1"
+    taken = lab.own(switch.namespace.socket())
+    taken.bind(("127.0.0.1", 9776))
+    policy = listening(f"{address}:9776")
+    agent = switch.run(policy)
+    for host in (listener, denied):
+        host.join(IPV4.group())
+    sender.expect(IPV4.group(), [listener, denied])
+    policy["ports"] = [{"match": "denied", "receive": [{"deny": "any"}]}]
+    assert "warning: cannot serve metrics" in agent.reload(policy).stderr
+    sender.check(IPV4.group(), [listener])
+    assert address in agent.status()["metrics_error"]
+    assert "cannot serve metrics" in agent.cli("show", "status").stdout
+
+    taken.close()
+    switch.ip("address add 192.0.2.1/32 dev lo")
+    wait_for(lambda: is_served(agent, address), "the metrics")
+    assert agent.status()["metrics_error"] is None
+    assert agent.log().count("cannot serve metrics") == 1
 
 
 def test_idle_and_bad_clients_do_not_lock_a_scraper_out(lab, switch):
@@ -87,6 +115,26 @@ def test_idle_and_bad_clients_do_not_lock_a_scraper_out(lab, switch):
                    .stdout.splitlines())
 
     assert open_connections() <= 16
+
+
+def test_a_long_page_is_streamed_to_each_scraper_at_its_own_pace(lab, switch):
+    switch.taps(150)
+    switch.namespace.sysctl({"ipv4/tcp_wmem": "4096 4096 4096", "ipv4/tcp_rmem": "4096 4096 4096"})
+    agent = switch.run(listening("127.0.0.1:9776"))
+    request = b"GET /metrics HTTP/1.0\r\n\r\n"
+    slow, quitter, cut = (connect(lab, agent, request) for _ in range(3))
+    for connection in (slow, quitter, cut):
+        wait_for(lambda: b"# HELP" in connection.recv(1000, socket.MSG_PEEK), "the page to begin")
+    quitter.close()
+    switch.host("late")
+    agent.await_port("late")
+    # The end of the page is made only now, so it has a port that came after the request.
+    assert 'mcsnoop_discards_total{interface="br0",port="late"' in slow.makefile().read()
+    agent.reload(listening("127.0.0.2:9776"))
+    assert "mcsnoop_discards_total" not in cut.makefile().read()
+    page = agent.metrics("127.0.0.2")
+    switch.namespace.run("promtool check metrics", stdin=page)
+    assert page.count("\nmcsnoop_port_info{") == 152
 
 
 def test_the_alerts_fire_when_they_should():

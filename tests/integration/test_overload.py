@@ -140,17 +140,24 @@ def test_swapping_sources_in_a_nearly_full_table_fails_no_write(switch, family):
     wait_equal(lambda: agent.status()["table"]["entries"], 61)
 
 
-def test_a_failed_map_write_is_reported_and_retried(switch, family):
+def test_a_failed_map_write_is_reported_and_retried(lab, switch, family):
     sender, first, second, _ = switch.hosts("sender", "first", "second", "idle")
     agent = switch.run({"datapath": {"max-entries": 1000}})
     first.join(family.group(1))
     sender.expect(family.group(1), [first])
     table = "flows" if family is IPV4 else "flows6"
+    events = agent.directory / "events"
+    with open(events, "wb") as output:
+        monitor = switch.namespace.spawn(agent.client("monitor"), stdout=output, stderr=output)
+    lab.defer(monitor.wait)
+    lab.defer(monitor.terminate)
+    wait_for(lambda: "br0" in events.read_text(), "the monitor")
 
     with sender.stream(family.group(1)) as stream:
         programs.fill(agent.pins / table)
         second.report((TO_EX, family.group(2)))
         agent.await_log("cannot write to the flow table")
+        wait_for(lambda: "a write to the flow table failed" in events.read_text(), "the event")
         sender.expect(family.group(2), [second])
     stream.assert_complete(first)
     assert agent.status()["map_write_failures"] > 0 and agent.filtering(family)

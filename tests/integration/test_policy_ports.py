@@ -171,3 +171,19 @@ def test_a_renamed_port_gets_what_its_old_name_was_refused(switch, family):
     jailed.await_heard(family, "query")
     jailed.report((TO_EX, family.group()))
     sender.expect(family.group(), [jailed])
+
+
+def test_names_that_match_no_port_are_logged_and_shown(switch):
+    def unmatched():
+        return [row["match"] for row in agent.status()["unmatched"]]
+
+    switch.hosts("uplink")
+    agent = switch.run({"ports": {"match": ["uplink", "upilnk", "guest*"], "leave": "tracked"}})
+    assert unmatched() == ["upilnk", "guest*"]
+    assert "no port matches 'upilnk'" in agent.cli("show", "status").stdout
+    assert "no port matches 'upilnk'" in agent.log() and "matches 'uplink'" not in agent.log()
+    switch.hosts("guest1")
+    wait_for(lambda: unmatched() == ["upilnk"], "the glob to match")
+    agent.reload({"ports": {"match": [f"eht{number}" for number in range(7)], "leave": "tracked"}})
+    assert len(unmatched()) == 7
+    assert "matches 'eht4'" in agent.log() and "2 more names" in agent.log()

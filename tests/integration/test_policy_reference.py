@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
-"""Keeps the examples, the schema and the reference page in step with the parser, which is asked
-through `mcsnoop check`: its errors list the keys, keywords and ranges that it knows."""
+"""Holds the examples and the generated schema against the parser, which is asked through
+`mcsnoop check`: its errors list the keys, keywords and ranges that it knows."""
 
 import json
 import re
@@ -22,12 +22,8 @@ EXAMPLES["page"] = re.search(r"^\.Bd -literal.*?\n(.*?)^\.Ed", PAGE, re.M | re.S
 EXAMPLES.update((f"guide{number}", text) for number, text
                 in enumerate(re.findall(r"```yaml\n(.*?)```", GUIDE, re.S)))
 
-# The page's heading for the mapping under each key.
-HEADINGS = {"": "Top level", "querier": "Querier", "timers": "Timers", "ssm": "SSM",
-            "map": "Mapping", "joins": "Member", "static": "Member", "datapath": "Datapath",
-            "metrics": "Metrics", "vlans": "VLAN entry", "ports": "Port entry", "receive": "Rule",
-            "send": "Rule", "allow": "Flow", "deny": "Flow"}
-REQUIRED = {"match": "eth0", "id": 1, "group": "232.1.1.1", "sources": "192.0.2.1"}
+REQUIRED = {"interface": "eth0",
+            "match": "eth0", "id": 1, "group": "232.1.1.1", "sources": "192.0.2.1"}
 
 
 def forms(schema):
@@ -53,7 +49,8 @@ def walk(schema, path=()):
         yield from walk(value, (*path, key))
 
 
-PLACES = dict(walk(SCHEMA))
+# Below its own keys, a bridge entry repeats the top level.
+PLACES = {path: schema for path, schema in walk(SCHEMA) if "bridges" not in path[:-2]}
 
 
 def places(condition):
@@ -71,10 +68,10 @@ def policy_with(path, value):
     return value
 
 
-def check(policy):
+def check(policy, *options):
     text = policy if isinstance(policy, str) else json.dumps(policy)
-    return subprocess.run([BINARY, "check", "/dev/stdin"], input=text, capture_output=True,
-                          text=True, timeout=60)
+    return subprocess.run([BINARY, "check", *options, "/dev/stdin"], input=text,
+                          capture_output=True, text=True, timeout=60)
 
 
 def refusal(path, value):
@@ -96,19 +93,6 @@ def listed(text, after):
     return re.split(r", | and | or ", re.search(f"{after} (.*)", text)[1])
 
 
-def page_items(path):
-    """The text for each key of the mapping at `path`."""
-    heading = HEADINGS[path[-1] if path else ""]
-    section = re.search(rf"^\.Ss {heading}\n(.*?)^\.El", PAGE, re.M | re.S)[1]
-    items = [item.split("\n", 1) for item in section.split(".It Cm ")[1:]]
-    return {key: " ".join(text.split()) for keys, text in items for key in keys.split(" , ")}
-
-
-def page_item(path):
-    """A VLAN entry refers to the top level."""
-    return page_items(path[:-1] if path[:-1] != ("vlans",) or path[1] == "id" else ())[path[-1]]
-
-
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_passes_the_parser_and_the_schema(name):
     result = check(EXAMPLES[name])
@@ -117,34 +101,24 @@ def test_an_example_passes_the_parser_and_the_schema(name):
 
 
 @places(keys_of)
-def test_all_three_know_the_same_keys(path):
+def test_the_parser_and_the_schema_know_the_same_keys(path):
     known = listed(refusal(path, {"zzzzzz": 1}), "the keys here are")
     assert known == list(keys_of(PLACES[path]))
-    assert set(known) == set(page_items(path))
-    assert ({key for key, text in page_items(path).items() if "Required." in text}
-            == set(facet(PLACES[path], "required") or []))
 
 
 @places(lambda schema: facet(schema, "enum"))
-def test_all_three_know_the_same_keywords(path):
+def test_the_parser_and_the_schema_know_the_same_keywords(path):
     known = listed(refusal(path, "zzzzzz"), "it takes")
     assert known == [word for word in facet(PLACES[path], "enum") if isinstance(word, str)]
-    assert set(known) == set(re.findall(r"Cm ([a-z-]+)", page_item(path)))
 
 
 @places(lambda schema: facet(schema, "maximum"))
-def test_all_three_know_the_same_numbers(path):
+def test_the_parser_and_the_schema_know_the_same_numbers(path):
     least, most = facet(PLACES[path], "minimum"), facet(PLACES[path], "maximum")
     assert_accepted(path, least)
     assert_accepted(path, most)
     refusal(path, least - 1)
     refusal(path, most + 1)
-    assert re.search(rf"[Ff]rom {least} to {most}\b", page_item(path))
-
-
-@places(lambda schema: schema.get("$ref") == "#/$defs/duration")
-def test_the_page_has_the_range_of_a_time(path):
-    assert re.search(r"from \S+ to \S+", refusal(path, 0))[0] in page_item(path)
 
 
 @places(lambda schema: facet(schema, "maxItems"))
@@ -153,22 +127,11 @@ def test_the_schema_has_the_length_of_a_list(path):
     assert f"the limit is {most}\n" in check(policy_with(path, [0] * (most + 1))).stderr
 
 
-def test_the_defaults_agree():
-    """A unit test holds defaults.yaml equal to what is built in."""
-    def leaves(value, path=()):
-        if path == ("ports",):
-            value = {key: each for key, each in value[0].items() if key != "match"}
-        if isinstance(value, dict):
-            for key, each in value.items():
-                yield from leaves(each, (*path, key))
-        elif value is not None:
-            yield path, value
-
-    defaults = dict(leaves(yaml.safe_load(EXAMPLES["defaults.yaml"])))
-    assert defaults == {path: facet(schema, "default") for path, schema in PLACES.items()
-                        if facet(schema, "default") is not None and path[0] != "vlans"}
-    for path, value in defaults.items():
-        assert yaml.safe_load(re.search(r"Default: (.*)\.$", page_item(path))[1]) == value
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_json_of_a_policy_is_a_policy_with_the_same_json(name):
+    policy = json.loads(check(EXAMPLES[name], "--json").stdout)["policy"]
+    jsonschema.validate(policy, SCHEMA)
+    assert json.loads(check(policy, "--json").stdout)["policy"] == policy
 
 
 def test_the_page_states_every_limit():

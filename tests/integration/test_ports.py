@@ -47,7 +47,7 @@ def test_a_port_that_is_added_while_down_is_never_unguarded(lab, switch):
     Host(lab, "guest", namespace)
     with sender.stream(GROUP, interval=0.0005) as stream:
         switch.ip("link set dev guest master br0")
-        wait_for(lambda: agent.show("ports", port="guest", hook="xdp-generic"), "the programs")
+        wait_for(lambda: agent.show("ports", port="guest", hook="tc"), "the programs")
         switch.ip("link set dev guest up")
         wait_for(lambda: agent.counter("receive_denied", "guest"), "the stream to reach the port")
     stream.assert_reached([])
@@ -93,7 +93,7 @@ def test_a_reused_index_and_number_inherit_nothing(lab, switch, network):
         heir.join(IPV4.group(2))
     sender.expect(IPV4.group(2), [heir])
     sender.expect(GROUP, [])
-    assert programs.count_attached(switch.namespace, "listener") == 3
+    assert programs.count_attached(switch.namespace, "listener") == 2
 
 
 def test_a_larger_mtu_is_used(switch, network):
@@ -134,16 +134,6 @@ def test_the_agent_ends_with_its_bridge(switch, network):
     assert programs.count_attached(switch.namespace, "listener") == 0
 
 
-def test_kernel_snooping_is_turned_off_again(switch, network):
-    agent, sender, listener = network
-    before = agent.log()
-    with sender.stream(GROUP) as stream:
-        switch.set_bridge("mcast_snooping 1")
-        wait_equal(lambda: switch.settings()["mcast_snooping"], 0)
-    stream.assert_reached([listener])
-    wait_for(lambda: "snooping" in agent.log()[len(before):], "a warning")
-
-
 @pytest.mark.needs("tap")
 def test_tap_ports(switch, datapath):
     sender, listener, _ = switch.taps(3)
@@ -178,7 +168,7 @@ def test_1000_ports(switch):
     agent = switch.agent({"datapath": {"agent-down": "hold"}})
     agent.start(prefix=["prlimit", f"--nofile=1024:{hard}"]).await_filtering()
     taps += switch.taps(100)
-    wait_equal(lambda: len(agent.show("ports", state="forwarding", hook="xdp-generic")), 1000,
+    wait_equal(lambda: len(agent.show("ports", state="forwarding", hook="tc")), 1 + 1000,
                timeout=120)
 
     sender, listeners = taps[500], [taps[number] for number in (0, 62, 63, 254, 255, 700, 999)]

@@ -81,8 +81,8 @@ def test_a_querier_without_an_address_counts(switch):
 @pytest.mark.parametrize("mode", ["on", "auto", "off"])
 def test_streams_outlive_the_querier(switch, mode):
     sender, listener, idle, router = switch.hosts("sender", "listener", "idle", "router")
+    agent = switch.agent({"querier": {"mode": mode}, "timers": BRIEF_TIMERS}).start()
     queriers = [router.querier(family, every=0.5, interval=1, robustness=3) for family in FAMILIES]
-    agent = switch.run({"querier": {"mode": mode}, "timers": BRIEF_TIMERS})
     for family in FAMILIES:
         await_role(agent, family, "other")
         listener.join(family.group())
@@ -179,7 +179,7 @@ def test_three_switches_without_a_router(lab, addressed):
         left.local()
         right.local()
     west, east = left.host("west"), right.host("east")
-    left.host("idle1"), middle.host("idle2"), right.host("idle3")
+    left.host("idle1"), right.host("idle2")
     middle.snoop_in_kernel(querier=False, query_interval=2)
     agents = [switch.agent({"querier": {"mode": "auto"}, "timers": BRIEF_TIMERS}).start()
               for switch in (left, right)]
@@ -191,11 +191,11 @@ def test_three_switches_without_a_router(lab, addressed):
              for number, (sender, listener) in enumerate([(west, east), (east, west)])]
     for _, listener, group in flows:
         listener.join(group)
-    wait_equal(roles, [["other", "self"]] * 2)
+    wait_equal(roles, [["self", "self"]] * 2)
     for sender, listener, group in flows:
         sender.expect(group, [listener])
     with together(sender.stream(group, interval=0.02) for sender, _, group in flows) as streams:
         streams[0].run_for(3 * BRIEF_MEMBERSHIP)
     for (_, listener, _), stream in zip(flows, streams):
         stream.assert_reached([listener])
-    assert roles() == [["other", "self"]] * 2
+    assert roles() == [["self", "self"]] * 2

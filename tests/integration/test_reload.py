@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from harness import IPV4, IPV6, messages, wait_for
+from harness import IPV4, IPV6, ONE_QUERY, messages, wait_for
 
 OFTEN = 0.0005
 
@@ -63,6 +63,28 @@ def test_a_refused_join_is_asked_for_again_once_allowed(switch, family):
     sender.expect(family.group(1), [member])
 
 
+def test_a_reload_asks_only_the_ports_that_may_gain_by_it(switch, family):
+    mapped, limited, content = switch.hosts("mapped", "limited", "content")
+    group = family.ssm_group()
+
+    def policy(source, rate):
+        return {"timers": ONE_QUERY, "ssm": {"map": [{"group": group, "sources": [source]}]},
+                "ports": [{"match": "limited", "igmp-rate": rate},
+                          {"match": "content", "receive": {"deny": {"group": family.group(9)}}}]}
+
+    agent = switch.run(policy(family.source(1), 10))
+    mapped.report((messages.TO_EX, group))
+    content.report((messages.TO_EX, family.group(1)))
+    wait_for(lambda: len(agent.groups(port="mapped") + agent.groups(group=family.group(1))) >= 2,
+             "the joins")
+    for host in mapped, limited, content:
+        host.forget()
+    agent.reload(policy(family.source(2), 20))
+    for host in mapped, limited:
+        host.await_heard(family, "query", group=None)
+    assert not content.heard(family, "query")
+
+
 def test_sighup_applies_static_members_and_router_ports(switch, family):
     sender, first, second = switch.hosts("sender", "first", "second")
     agent = switch.run({"ports": {"match": "first", "static": family.group(1)}})
@@ -97,23 +119,14 @@ def test_a_bad_file_changes_nothing(switch):
     sender.check(IPV4.group(1), [], IPV4.source(2))
 
 
-@pytest.mark.parametrize("key, value", [("hook", "tc"), ("max-entries", 1000)])
-def test_a_key_that_needs_a_restart_is_named(switch, key, value):
+def test_a_key_that_needs_a_restart_is_named(switch):
     sender, idle = switch.hosts("sender", "idle")
     agent = switch.run()
     before = agent.status()
     for _ in range(2):
-        remarks = agent.reload({"datapath": {key: value}, "unregistered": "flood"}).stderr
-        assert f"datapath.{key}" in remarks and "restart" in remarks
+        remarks = agent.reload({"datapath": {"max-entries": 1000}, "unregistered": "flood"}).stderr
+        assert "datapath.max-entries" in remarks and "restart" in remarks
     sender.check(IPV4.group(1), [idle])
     after = agent.status()
-    assert after["ports"] == before["ports"]
     assert after["table"]["max_entries"] == before["table"]["max_entries"]
     assert "restart" not in agent.reload({}).stderr
-
-
-def test_a_reload_without_a_file_says_so(switch):
-    agent = switch.agent()
-    with_file = agent.command()
-    agent.command = lambda: [word for word in with_file if word not in ("-c", agent.policy_path)]
-    assert "restart it with -c FILE" in agent.start().cli("reload").stderr

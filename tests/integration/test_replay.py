@@ -1,89 +1,19 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 """`mcsnoop replay` on captures that Scapy writes. Nothing here needs root."""
 
-import json
 import subprocess
-from ipaddress import ip_address
 
 import pytest
 
-from harness import BINARY, IPV4, family_of
-from harness.messages import ALLOW, TO_EX, join, leave, pim_hello, query, report
-from harness.waiting import TIMEOUT
-
-START = 1_700_000_000
-ETHERNET, RAW, LINUX_COOKED, LINUX_COOKED_V2, WIFI = 1, 101, 113, 276, 105
-
-
-def mac(number):
-    return "02:00:00:00:%02x:%02x" % divmod(number, 256)
-
-
-def framed(packet, link=ETHERNET, vlans=()):
-    """The sender's MAC has the number of its address."""
-    from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1Q, Ether
-    sender = mac(int(ip_address(packet.src)) & 0xFFFF)
-    for vlan in reversed(vlans):
-        packet = Dot1Q(vlan=vlan) / packet
-    if link == RAW:
-        return bytes(packet)
-    if link == ETHERNET:
-        return bytes(Ether(src=sender, dst="01:00:5e:00:00:01") / packet)
-    cooked = CookedLinux if link == LINUX_COOKED else CookedLinuxV2
-    return bytes(cooked(lladdrtype=1, lladdrlen=6, src=bytes.fromhex(sender.replace(":", "")),
-                        proto=0x8100 if vlans else family_of(packet.src).ethertype) / packet)
-
-
-class Capture:
-    def __init__(self, directory):
-        self.path, self.policy = directory / "capture", directory / "policy.yaml"
-
-    def write(self, *events, link=ETHERNET, snap=65535, pcapng=False):
-        """An event is a time and a packet, or a frame as bytes."""
-        from scapy.utils import RawPcapNgWriter, RawPcapWriter
-        writer = (RawPcapNgWriter if pcapng else RawPcapWriter)(str(self.path))
-        writer.linktype = link
-        with writer:
-            writer.write_header(None)
-            for time, packet in events:
-                frame = packet if isinstance(packet, bytes) else framed(packet, link)
-                seconds, fraction = divmod(START + time, 1)
-                writer.write_packet(frame[:snap], sec=START + time if pcapng else int(seconds),
-                                    usec=round(fraction * 1e6), wirelen=len(frame))
-        return self
-
-    def run(self, *options, path=None, **arguments):
-        arguments.setdefault("stdout", subprocess.PIPE)
-        return subprocess.run([BINARY, "replay", path or self.path, *options], text=True,
-                              stderr=subprocess.PIPE, timeout=TIMEOUT, **arguments)
-
-    def replay(self, policy="", **arguments):
-        self.policy.write_text(policy)
-        done = self.run("--json", "-c", self.policy, **arguments)
-        assert (done.returncode, done.stderr) == (0, "")
-        return json.loads(done.stdout)
+from harness import IPV4
+from harness.captures import (ETHERNET, LINUX_COOKED, LINUX_COOKED_V2, RAW, WIFI, Capture, columns,
+                              framed, in_order, kinds, mac, queries)
+from harness.messages import ALLOW, BLOCK, TO_EX, join, leave, pim_hello, query, raw, report
 
 
 @pytest.fixture
 def capture(tmp_path):
     return Capture(tmp_path)
-
-
-def columns(rows, *keys):
-    return sorted(tuple(row[key] for key in keys) for row in rows)
-
-
-def kinds(result):
-    return sorted(finding["kind"] for finding in result["findings"])
-
-
-def queries(family, number, times, **options):
-    packet = query(family.on_link(number), response=10, interval=125, **options)
-    return [(time, packet) for time in times]
-
-
-def in_order(*series):
-    return sorted((event for events in series for event in events), key=lambda event: event[0])
 
 
 def test_a_healthy_network_has_a_timeline_a_table_and_no_findings(capture, family):
@@ -197,10 +127,11 @@ def test_bad_checksums_change_nothing_and_may_be_offload(capture, family):
     assert "offload" in result["findings"][0]["text"]
 
 
-def test_a_port_entry_matches_a_mac(capture):
-    result = capture.write(*queries(IPV4, 1, [0]), *queries(IPV4, 2, [1])).replay(
-        "ports: [{match: '*:00:01', router: never}]")
-    assert columns(result["queriers"], "port") == [(mac(2),)]
+@pytest.mark.parametrize("pattern", ["*:00:ab", "02:00:00:00:00:ab", "02-00-00-00-00-AB"])
+def test_a_port_entry_matches_a_mac(capture, pattern):
+    result = capture.write(*queries(IPV4, 0xAB, [0]), *queries(IPV4, 200, [1])).replay(
+        f"ports: [{{match: '{pattern}', router: never}}]")
+    assert columns(result["queriers"], "port") == [(mac(200),)]
     assert result["counters"]["discards"]["query_forbidden"] == 1
 
 
@@ -245,9 +176,105 @@ def test_past_1000_senders_hosts_wait_for_a_free_port_and_routers_do_not(capture
     assert columns(result["groups"], "port") == [(mac(number),) for number in range(2000, 2500)]
 
 
-def test_an_empty_capture_gives_empty_lists(capture):
-    result = capture.write().replay()
-    assert [result[key] for key in ("timeline", "groups", "queriers", "findings")] == [[]] * 4
+@pytest.mark.parametrize("frames", [[], [bytes(60)]], ids=["empty", "other"])
+def test_a_capture_without_a_message_is_not_called_healthy(capture, frames):
+    result = capture.write(*enumerate(frames)).replay()
+    assert [result[key] for key in ("timeline", "groups", "queriers")] == [[]] * 3
+    assert kinds(result) == ["nothing_understood"]
+
+
+@pytest.mark.parametrize("how", ["ssm", "version", "checksum", "snap"])
+@pytest.mark.parametrize("goes_on", [True, False])
+def test_a_report_that_is_set_aside_is_still_an_answer(capture, family, how, goes_on):
+    host, group = family.on_link(10), family.ssm_group()
+    first = report(host, (ALLOW, group, [family.source()]))
+    later = {"checksum": framed(first)[:-1] + b"\x99",
+             "snap": report(host, (ALLOW, group, map(family.source, range(1, 60))))
+             }.get(how, join(host, group, version=2))
+    result = capture.write(*in_order(queries(family, 1, range(0, 400, 125)), [(1, first)],
+                                     [(time, later) for time in ([126, 251] if goes_on else [2])]),
+                           snap=200).replay("accept-versions: 3" if how == "version" else "")
+    assert result["groups"] == []
+    assert ("host_stopped_answering" in kinds(result)) != goes_on
+    assert "version_downgrade" not in kinds(result)
+
+
+@pytest.mark.parametrize("rejoins", [False, True])
+def test_a_host_whose_leave_was_ignored_did_not_stop_answering(capture, rejoins):
+    host, group = "198.18.0.10", "239.1.0.1"
+    joins = [(time, join(host, group, version=2)) for time in ([1, 3] if rejoins else [1])]
+    result = capture.write(*in_order(queries(IPV4, 1, range(0, 400, 125)), joins,
+                                     [(2, report(host, (BLOCK, group, [IPV4.source()])))])).replay()
+    assert kinds(result) == ["host_stopped_answering"] * rejoins + ["version_downgrade"]
+
+
+def test_an_answer_for_one_group_does_not_excuse_another(capture):
+    host = "198.18.0.10"
+    result = capture.write(*in_order(
+        queries(IPV4, 1, range(0, 400, 125)),
+        [(1, join(host, "239.1.0.1")), (251, join(host, "232.1.0.1", version=2))])).replay()
+    assert columns(result["findings"], "kind", "group") == [
+        ("host_stopped_answering", "239.1.0.1"), ("ssm_any_source", "232.1.0.1")]
+
+
+@pytest.mark.parametrize("group, query_times, expected", [
+    ("224.0.0.251", [], ["no_querier"]), ("224.0.0.251", [0], []),
+    ("239.1.0.1", [], ["no_querier"])])
+def test_a_downgrade_needs_a_querier_and_a_routable_group(capture, group, query_times, expected):
+    result = capture.write(*queries(IPV4, 1, query_times), (1, join("198.18.0.11", "239.1.0.2")),
+                           (2, join("198.18.0.10", group, version=2))).replay()
+    assert kinds(result) == expected
+
+
+def test_downgrades_are_counted_by_version(capture):
+    result = capture.write(*queries(IPV4, 1, [0]), *(
+        (1, join("198.18.0.10", "239.1.0.1", version)) for version in (2, 1, 2, 2, 1))).replay()
+    assert columns(result["findings"], "version", "count") == [(1, 2), (2, 3)]
+
+
+def test_a_host_that_follows_an_older_query_is_not_blamed(capture, family):
+    result = capture.write(*queries(family, 1, [0]), *queries(family, 2, [1], version=2),
+                           (2, join(family.on_link(10), family.group(), version=2))).replay()
+    assert columns(result["findings"], "kind", "port") == [("version_downgrade", mac(2))]
+
+
+@pytest.mark.parametrize("offsets", [(0, 2), (2, 0), (9, 0, 3, 6), (0, 100), (0, 900), (900, 0)])
+def test_interleaved_clocks_do_not_stretch_time(capture, offsets):
+    events = in_order(queries(IPV4, 1, range(0, 400, 125)),
+                      [(time, framed(join("198.18.0.10", "239.1.0.1"))) for time in range(1, 9)],
+                      [(time / 2, bytes(60)) for time in range(800)],
+                      [(time, join("198.18.0.10", "239.1.0.1")) for time in (126, 251, 376)])
+    result = capture.write(*((time + offsets[number % len(offsets)], packet)
+                             for number, (time, packet) in enumerate(events))).replay()
+    assert kinds(result) == ["clock_back"]
+    assert result["groups"][0]["expires"] == pytest.approx(270 - 23.5, abs=6)
+
+
+@pytest.mark.parametrize("source, policy, reason", [
+    ("2001:db8::1", "", "bad_source"), ("198.18.0.1", "accept-versions: 3", "version_refused")])
+def test_a_discarded_query_is_a_finding_and_no_querier(capture, source, policy, reason):
+    host, group = ("fe80::a", "ff15::1") if ":" in source else ("198.18.0.10", "239.1.0.1")
+    packet = query(source, version=2)
+    result = capture.write((0, packet), (1, join(host, group)), (125, packet)).replay(policy)
+    assert columns(result["findings"], "kind", "reason", "count") == [
+        ("no_querier", None, 1), ("query_discarded", reason, 2)]
+    assert result["queriers"] == []
+
+
+@pytest.mark.parametrize("policy, reason", [
+    ("datapath: {max-entries: 2}", "table_full"),
+    ("ports: {match: '*', max-groups: 2}", "group_limit")])
+def test_a_full_table_is_a_finding(capture, policy, reason):
+    result = capture.write(*queries(IPV4, 1, [0]), *(
+        (1, join("198.18.0.10", IPV4.group(number))) for number in range(1, 6))).replay(policy)
+    assert columns(result["findings"], "kind", "reason", "count") == [("limit_reached", reason, 3)]
+
+
+@pytest.mark.parametrize("good, expected", [(3, [("much_discarded", "bad_group")]), (30, [])])
+def test_other_discards_are_a_finding_when_they_are_many(capture, good, expected):
+    bad = raw("198.18.0.10", "239.1.0.1", bytes([0x16, 0, 0, 0, 198, 18, 0, 1]))
+    result = capture.write(*queries(IPV4, 1, range(good)), (good, bad)).replay()
+    assert columns(result["findings"], "kind", "reason") == expected
 
 
 def test_what_cannot_be_read_gets_one_line_and_its_exit_code(capture, tmp_path):

@@ -30,6 +30,7 @@ def test_100_kills_lose_and_leak_nothing(switch):
         listener.join(group)
         picky.join(group, exclude=[source])
         sender.expect(group, [listener, picky], family.source(2))
+        sender.expect(group, [listener], source)
         churn += [bytes(messages.report(churner.on_link(family), (kind, each, sources)))
                   for each in (group, family.group(2)) for kind in (TO_EX, TO_IN, ALLOW)
                   for sources in ([], [source], [family.source(2)])]
@@ -56,13 +57,14 @@ def test_100_kills_lose_and_leak_nothing(switch):
     for family in FAMILIES:
         churner.report((TO_IN, family.group()))
         sender.expect(family.group(), [listener], family.source())
-    assert programs.count_attached(switch.namespace, "listener") == 3
+    assert programs.count_attached(switch.namespace, "listener") == 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGUSR2], ids=lambda n: n.name)
 def test_a_successor_adopts_the_state_and_reads_what_queued(switch, family, number):
     sender, silent, late, router, _ = switch.hosts("sender", "silent", "late", "router", "idle")
-    agent = switch.agent({"querier": {"mode": "off"}, "datapath": {"agent-down": "hold"}}).start()
+    agent = switch.agent({"querier": {"mode": "off"},
+                          "datapath": {"agent-down": "hold", "hook": "xdp-generic"}}).start()
     router.send(messages.query(family.on_link(1), robustness=3, interval=100))
     agent.await_filtering(family)
     group, source = family.group(), family.source()

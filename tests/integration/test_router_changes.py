@@ -4,7 +4,7 @@
 import pytest
 
 from harness import IPV4, ONE_QUERY, messages, wait_equal, wait_for
-from harness.messages import ALLOW, IS_EX, TO_EX, TO_IN
+from harness.messages import IS_EX, TO_EX, TO_IN
 
 PROXY = {"proxy-reporting": True, "querier": {"mode": "off"}}
 
@@ -76,12 +76,13 @@ def test_hosts_report_for_themselves_once_proxy_reporting_ends(switch, family):
     await_record(router, family, IS_EX, family.group(), mac=host.mac)
 
 
-def test_the_proxy_follows_its_querier_back_to_version_3(switch, family):
+def test_the_proxy_stays_in_version_2_for_the_whole_interval(switch, family):
     agent, router, host = under_a_querier(switch, family, PROXY, version=2)
     router.send(messages.query(family.on_link(1), interval=125))
     wait_equal(lambda: agent.querier(family)["version"], 3)
-    host.report((ALLOW, family.ssm_group(), [family.source()]))
-    await_record(router, family, ALLOW, family.ssm_group())
+    host.report((TO_EX, family.group()))
+    router.await_heard(family, "report", family.group(), version=2)
+    assert not router.heard(family, "report", family.group(), version=3)
 
 
 @pytest.mark.parametrize("reaches_members", [True, False])

@@ -5,11 +5,12 @@ import json
 import re
 import shlex
 import subprocess
+import time
 
 import pytest
 
 from harness import IPV4, IPV6, messages, wait_equal, wait_for
-from harness.agent import ROOT
+from harness.agent import BRIEF_TIMERS, ROOT
 
 LISTS = ("ports", "groups", "flows", "routers", "querier", "counters", "upstream")
 WANTED, SPECIFIC, UNWANTED = IPV4.group(1), IPV6.ssm_group(2), IPV4.group(3)
@@ -41,7 +42,7 @@ def test_every_list_is_an_aligned_table_with_documented_fields(scene):
     agent.cli("join", IPV4.group(8))
     sender.burst(WANTED)
     page = (ROOT / "docs/json.md").read_text()
-    for what in LISTS:
+    for what in ("bridges", *LISTS):
         rows = agent.json("show", what)
         heading, *body = agent.cli("show", what).stdout.split("\n\n")[0].splitlines()
         assert len(body) == len(rows) > 0, what
@@ -50,9 +51,13 @@ def test_every_list_is_an_aligned_table_with_documented_fields(scene):
                 assert any(title.start() == cell.start() or title.end() == cell.end()
                            for cell in re.finditer(r"\S+", line)), f"{heading}\n{line}"
         section = page.split(f"## show {what}\n")[1].split("\n## ")[0]
-        assert [key for key in rows[0] if f"`{key}`" not in section] == []
-    for answer in (agent.status(), agent.json("explain", IPV4.source(1), WANTED, "tv")):
-        assert [key for key in answer if f"`{key}`" not in page] == []
+        assert {row["interface"] for row in rows} == {"br0"}
+        assert {key for key in rows[0] if f"`{key}`" not in section} <= {"interface"}
+    status = agent.status()
+    causes = re.findall(r'\[CAUSE_\w+\] = "(\w+)"', (ROOT / "agent/control/explain.c").read_text())
+    for keys in (status, status["domains"][0], status["ports"][0], causes,
+                 agent.json("explain", IPV4.source(1), WANTED, "tv")):
+        assert keys and [key for key in keys if f"`{key}`" not in page] == []
 
 
 def test_filters_narrow_every_list(scene):
@@ -119,7 +124,7 @@ def test_status_and_counters_speak_plainly(switch):
     text = agent.cli("show", "status").stdout
     assert re.search(r"^ +0 +ipv4 +flooding +no querier", text, re.M)
     assert re.search(r"^Fast path: +off: \w", text, re.M)
-    assert re.search(r"^host +xdp-generic", text, re.M)
+    assert re.search(r"^host +tc", text, re.M)
     host.report((messages.TO_EX, IPV4.ssm_group()))
     wait_equal(lambda: agent.counter("ssm_any_source", "host"), 1)
     assert re.search(r"^host +ssm_any_source +1 +an any-source join",
@@ -142,6 +147,49 @@ def test_explain_speaks_plainly(scene):
         assert words in text and "arriving by sender" in text
 
 
+def test_explain_finds_the_sources_that_arrive(scene):
+    agent, sender, _ = scene
+    assert agent.json("explain", "any", SPECIFIC, "tv") == []
+    for group, words in ((WANTED, "would be delivered to tv\n  because tv has joined"),
+                         (SPECIFIC, "would not be delivered to tv\n  because tv wants")):
+        text = agent.cli("explain", "any", group, "tv").stdout
+        assert words in text and "from any source" in text
+    named, other, guessed = (IPV6.source(number) for number in (1, 2, 3))
+    sender.burst(SPECIFIC, named)
+    sender.burst(SPECIFIC, other)
+    sender.burst(UNWANTED)
+    assert sorted((row["source"], row["from"], row["delivered"])
+                  for row in agent.json("explain", "any", SPECIFIC, "tv")) == [
+        (named, "sender", True), (other, "sender", False)]
+    assert agent.json("explain", named, SPECIFIC, "tv")["senders"] == []
+    senders = agent.json("explain", guessed, SPECIFIC, "tv")["senders"]
+    assert sorted(row["source"] for row in senders) == [named, other]
+    assert f"{other} by sender" in agent.cli("explain", guessed, SPECIFIC, "tv").stdout
+    elsewhere = agent.cli("explain", "any", SPECIFIC, "tv", "--vlan", 7).stdout
+    assert f"{named} in VLAN 0 by sender" in elsewhere
+    for number in range(1, 21):
+        sender.burst(WANTED, IPV4.source(number), count=1)
+    assert len(agent.json("explain", "any", WANTED, "tv")) == 20
+    assert len(agent.json("explain", IPV4.source(99), WANTED, "tv")["senders"]) == 16
+
+
+def test_an_expired_membership_leaves_a_trace(switch):
+    silent, polite = switch.hosts("silent", "polite")
+    agent = switch.run({"timers": BRIEF_TIMERS, "metrics": {"listen": "127.0.0.1:9776"}})
+    began = int(time.time())
+    silent.report((messages.TO_EX, WANTED))
+    polite.report((messages.TO_EX, WANTED))
+    polite.report((messages.TO_IN, WANTED))
+    agent.await_counter("expired", 1, "silent")
+    answer = agent.json("explain", IPV4.source(), WANTED, "silent")
+    assert not answer["delivered"] and began < answer["expired_at"] <= time.time()
+    assert re.fullmatch(rf"silent was a member of {WANTED} until \d\d:\d\d:\d\d; its host stopped "
+                        "answering queries", answer["reason"])
+    assert 'mcsnoop_memberships_expired_total{interface="br0",port="silent"} 1\n' in agent.metrics()
+    assert agent.counter("expired", "polite") == 0
+    assert agent.json("explain", IPV4.source(), WANTED, "polite")["expired_at"] is None
+
+
 def test_join_and_leave_say_what_they_did(switch):
     agent = switch.run()
     group, sources = IPV4.ssm_group(), [IPV4.source(1), IPV4.source(2)]
@@ -149,7 +197,7 @@ def test_join_and_leave_say_what_they_did(switch):
     assert refused.returncode == 65 and "--include" in refused.stderr
     wish = {"group": group, "mode": "include", "sources": sources}
     assert agent.json("join", group, "--include", ",".join(sources[::-1]), "--vlan", 5) == wish
-    assert agent.show("upstream") == [{"vlan": 5, "family": "ipv4", **wish}]
+    assert agent.show("upstream") == [{"interface": "br0", "vlan": 5, "family": "ipv4", **wish}]
     assert agent.cli("leave", group, check=False).returncode == 65
     assert agent.cli("leave", group, "--vlan", 5).stdout == ""
     assert agent.show("upstream") == []
@@ -192,29 +240,90 @@ def test_monitor_follows_events_as_text_and_json(lab, switch):
     assert process.wait(60) == 69
 
 
-def test_top_ranks_streams_and_fits_any_terminal(lab, scene):
-    agent, sender, _ = scene
+def test_monitor_shows_denied_packets_at_a_limited_rate(lab, switch):
+    noisy, sender, tv = switch.hosts("noisy", "sender", "tv")
+    agent = switch.run({"unregistered": "flood", "ports": [
+        {"match": "noisy", "send": [{"deny": "any"}]},
+        {"match": "tv", "receive": [{"deny": {"group": UNWANTED}}]}]})
+    rule_lines = [number for number, line in enumerate(agent.policy_path.read_text().split("\n"), 1)
+                  if "deny:" in line]
+    _, json_lines = start_monitor(lab, agent, "--json")
+    _, text_lines = start_monitor(lab, agent, "--group", IPV4.group(30))
 
-    def tmux(*arguments):
-        return agent.namespace.run(["tmux", "-u", "-f", "/dev/null", "-S", lab.directory / "tmux",
-                                    *arguments], check=arguments[0] != "kill-server").stdout
+    def denials(port):
+        return [row for row in map(json.loads, json_lines())
+                if (row["event"], row["port"]) == ("denied", port)]
 
-    def screen():
-        return [line.split() for line in tmux("capture-pane", "-p").splitlines() if line.strip()]
+    sender.burst(WANTED)
+    sender.burst(UNWANTED, count=1)
+    denial, = wait_for(lambda: denials("tv"), "the denial")
+    assert [denial[key] for key in ("interface", "reason", "address", "group", "rule_line")] == [
+        "br0", "receive_denied", sender.address(IPV4), UNWANTED, rule_lines[1]]
 
-    def await_screen(width, height, titles, count):
-        tmux("resize-window", "-x", width, "-y", height)
-        wait_for(lambda: len(rows := screen()) == count and rows[1] == titles.split(),
+    with agent.stopped():
+        for number in range(10, 31):
+            noisy.burst(IPV4.group(number), count=2)
+    wait_for(lambda: any(f"send rule at line {rule_lines[0]} denies" in line
+                         for line in text_lines()), "the filtered monitor to find its group")
+    wait_for(lambda: denials("noisy"), "the next look")
+    tv.report((messages.TO_EX, WANTED))
+    wait_for(lambda: '"join"' in json_lines()[-1], "an event after that look")
+    assert [row["reason"] for row in denials("noisy")] == ["send_denied"] * 4
+    assert denials("noisy")[0]["time"] - denial["time"] > 4
+    assert denials("tv") == [denial] and not denials("sender")
+
+
+class Terminal:
+    """One command in tmux."""
+
+    def __init__(self, lab, namespace, command, width, height):
+        self._tmux = ["tmux", "-u", "-f", "/dev/null", "-S", lab.directory / "tmux"]
+        self._namespace = namespace
+        lab.defer(namespace.run, [*self._tmux, "kill-server"], check=False)
+        self.tmux("new-session", "-d", "-x", width, "-y", height, "sh", "-c", command)
+
+    def tmux(self, *arguments):
+        return self._namespace.run([*self._tmux, *arguments]).stdout
+
+    def screen(self):
+        lines = self.tmux("capture-pane", "-p").splitlines()
+        return [line.split() for line in lines if line.strip()]
+
+    def await_screen(self, width, height, titles, count):
+        self.tmux("resize-window", "-x", width, "-y", height)
+        wait_for(lambda: len(rows := self.screen()) == count and rows[1] == titles.split(),
                  f"{count} lines under {titles}")
 
+
+def test_idle_link_local_rows_do_not_crowd_top(lab, scene):
+    agent, sender, _ = scene
+    sender.burst("ff02::1:ff12:3456", "fe80::1234:5678:9abc:def0", count=20)
+    sender.burst(UNWANTED, count=1)
+    sender.burst(WANTED, count=2)
+    wait_equal(lambda: [(row["group"], row["byte_rate"]) for row in agent.json("top")],
+               [(WANTED, 0), (UNWANTED, 0), ("ff02::1:ff12:3456", 0)])
+    terminal = Terminal(lab, agent.namespace, shlex.join(agent.client("top")), 80, 24)
+
+    def streams():
+        return [" ".join(row[-7:]) for row in terminal.screen()[2:4]]
+
+    own = sender.address(IPV4)
+    terminal.await_screen(80, 24, "BIT/S PKT/S VLAN GROUP SOURCE FROM LISTENERS", 5)
+    wait_equal(streams, [f"{WANTED} {own} sender tv (sent to tv,uplink)",
+                         f"{UNWANTED} {own} sender nobody (sent to uplink)"])
+    assert re.search(r"ff02:\S*~ fe80:\S*~", " ".join(terminal.screen()[4]))
+
+
+def test_top_ranks_streams_and_fits_any_terminal(lab, scene):
+    agent, sender, _ = scene
     exit_code = lab.directory / "exit"
     with sender.stream(WANTED, size=20), sender.stream(UNWANTED, size=1400):
         wait_for(lambda: [row["group"] for row in agent.json("top") if row["byte_rate"] > 0]
                  == [UNWANTED, WANTED], "the streams to have rates")
         wait_equal(lambda: [line[1] for line in lines(agent, "top")], ["GROUP", UNWANTED, WANTED])
-        lab.defer(tmux, "kill-server")
-        tmux("new-session", "-d", "-x", 120, "-y", 10, "sh", "-c",
-             f"{shlex.join(agent.client('top'))}; echo $? > {exit_code}")
+        terminal = Terminal(lab, agent.namespace,
+                            f"{shlex.join(agent.client('top'))}; echo $? > {exit_code}", 120, 10)
+        tmux, screen, await_screen = terminal.tmux, terminal.screen, terminal.await_screen
         everything = "BIT/S PKT/S PACKETS VLAN GROUP SOURCE FROM LISTENERS"
         await_screen(120, 10, everything, 4)
         wait_equal(lambda: [[row[4], *row[6:8]] for row in screen()[2:]],

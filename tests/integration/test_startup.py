@@ -10,6 +10,7 @@ from harness import Agent, BINARY, IPV4, programs, wait_equal
 
 def assert_untouched(switch, agent, *ports):
     assert switch.settings()["mcast_snooping"] == 1
+    assert switch.settings()["mcast_querier_intvl"] > 0
     assert not agent.pins.exists()
     for device in (switch.name, *ports):
         assert programs.count_attached(switch.namespace, str(device)) == 0
@@ -27,8 +28,8 @@ def assert_refused(agent, code, *words, prefix=()):
 def test_stopping_restores_the_bridge(switch, number):
     sender, idle = switch.hosts("sender", "idle")
     agent = switch.run()
-    assert switch.settings()["mcast_snooping"] == 0
-    assert programs.count_attached(switch.namespace, "idle") == 3
+    assert switch.settings()["mcast_querier_intvl"] == 0
+    assert programs.count_attached(switch.namespace, "idle") == 2
     agent.stop(number)
     assert_untouched(switch, agent, sender, idle)
     assert agent.cli("show", "status", check=False).returncode == 69
@@ -39,15 +40,6 @@ def test_snooping_that_was_off_stays_off(lab):
     switch = lab.switch("mcast_snooping 0")
     switch.agent().start().stop()
     assert switch.settings()["mcast_snooping"] == 0
-
-
-def test_bridge_features_that_stop_working_are_warned_of(switch):
-    switch.hosts("static", "wireless")
-    switch.namespace.run(f"bridge mdb add dev br0 port static grp {IPV4.group()} permanent")
-    switch.set_port("wireless", "mcast_to_unicast on")
-    log = switch.agent().start().log()
-    assert "static" in log
-    assert any("wireless" in line and "unicast" in line for line in log.splitlines())
 
 
 def test_no_such_interface(lab, switch):
@@ -97,12 +89,11 @@ def test_a_second_agent_leaves_the_first_alone(lab, switch):
 
 def test_a_start_that_fails_halfway_leaves_nothing(lab, switch):
     hosts = switch.hosts("first", "second", "third")
-    with switch.namespace.socket() as taken:
-        taken.bind(("127.0.0.1", 9776))
-        taken.listen()
-        agent = switch.agent({"metrics": {"listen": "127.0.0.1:9776"}})
-        result = switch.namespace.run(agent.command(), check=False)
-    assert result.returncode == 71 and "9776" in result.stderr
+    agent = switch.agent()
+    # In the way of a pin that is made after every port has been attached.
+    (agent.pins / "flows").mkdir(parents=True)
+    result = switch.namespace.run(agent.command(), check=False)
+    assert result.returncode == 71 and "cannot pin" in result.stderr
     assert_untouched(switch, agent, *hosts)
 
 
@@ -136,7 +127,7 @@ def test_another_xdp_program_stays_and_tc_takes_over(lab, switch, mode):
     sender, listener, _ = switch.hosts("sender", "listener", "idle")
     programs.attach_xdp(lab, switch.namespace, "listener", mode)
     theirs = programs.xdp_program(switch.namespace, "listener")
-    agent = switch.run()
+    agent = switch.run({"datapath": {"hook": "xdp-generic"}})
     assert [agent.await_port(host)["hook"] for host in (sender, listener)] == ["xdp-generic", "tc"]
     listener.join(IPV4.group())
     sender.expect(IPV4.group(), [listener])

@@ -10,7 +10,7 @@ import signal
 
 import pytest
 
-from harness import IPV4, IPV6, Host, wait_equal
+from harness import IPV4, IPV6, ONE_QUERY, Host, wait_equal
 
 GROUP, UNJOINED = IPV4.group(1), IPV4.group(2)
 BROUTE_MODULE = "/sys/module/ebtable_broute"
@@ -112,7 +112,7 @@ def test_a_bond_is_a_port_through_a_failover(lab, switch):
     switch.add_port("bond0")
     bonded = Host(lab, "bond0", far, "bond0")
     switch.await_state("bond0")
-    switch.run()
+    switch.run({"timers": ONE_QUERY})
     bonded.join(GROUP)
     other.join(IPV6.group(1))
 
@@ -122,7 +122,9 @@ def test_a_bond_is_a_port_through_a_failover(lab, switch):
         bonded.expect(IPV6.group(1), [other])
 
     both_ways()
+    bonded.forget()
     switch.ip("link set dev leg0 down")
+    bonded.await_heard(IPV6, "report", IPV6.group(1), mac=other.mac)
     both_ways()
     bonded.join(IPV6.group(2))
     other.expect(IPV6.group(2), [bonded])

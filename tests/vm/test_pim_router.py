@@ -1,14 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 """FRR's pimd routes a source-specific stream to hosts behind the switch."""
 
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
-
 import pytest
 
 from harness import IPV4, Host, wait_equal, wait_for
+from harness.frr import Frr
 from harness.messages import IS_IN
 
 pytestmark = pytest.mark.needs("multicast routing", "frr")
@@ -25,20 +21,6 @@ interface eth0
 """
 
 
-class Daemon:
-    def __init__(self, namespace, directory, name, configuration=""):
-        (directory / f"{name}.conf").write_text(configuration)
-        self.process = namespace.spawn(
-            [f"/usr/lib/frr/{name}", "--config_file", directory / f"{name}.conf",
-             "--pid_file", directory / f"{name}.pid", "--socket", directory / "zebra",
-             "--vty_socket", directory, "--vty_port", 0, "--log", "stdout"],
-            stdin=subprocess.DEVNULL)
-
-    def close(self):
-        self.process.kill()
-        self.process.wait()
-
-
 def start_router(lab, router):
     """Returns a host on the router's other side."""
     far = lab.namespace()
@@ -46,11 +28,7 @@ def start_router(lab, router):
     router.namespace.ip(f"address add {IPV4.source(254)}/24 dev upstream",
                         "link set dev upstream up", "link set dev lo up")
     source = Host(lab, "source", far)
-    directory = Path(lab.enter(tempfile.TemporaryDirectory(prefix="mcsnoop-frr-")))
-    shutil.chown(directory, "frr", "frr")
-    lab.own(Daemon(router.namespace, directory, "zebra"))
-    wait_for((directory / "zebra").exists, "zebra to listen")
-    lab.own(Daemon(router.namespace, directory, "pimd", PIMD_CONFIGURATION))
+    Frr(lab, router.namespace, pimd=PIMD_CONFIGURATION)
     return source
 
 

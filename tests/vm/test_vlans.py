@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 """VLAN-aware bridges, and VLAN devices on the bridge and on its ports."""
 
+import signal
 import struct
 from select import select
 from socket import IPPROTO_IGMP, SOCK_DGRAM, SOCK_NONBLOCK
@@ -12,6 +13,7 @@ from harness import IPV4, IPV6, Host, wait_equal, wait_for
 from harness.family import packed
 from harness.frames import DOT1AD, DOT1Q, UDP_PORT, checksum
 from harness.host import Membership
+from harness.release import needs_release, released
 
 pytestmark = pytest.mark.needs("vlan-aware bridge", "802.1q")
 
@@ -265,3 +267,22 @@ def test_the_vlan_survives_another_ingress_filter(vlans):
     agent.await_fast_path(False)
     member.join(GROUP)
     vlans.expect(sender, 10, GROUP, {member: UNTAGGED, static: UNTAGGED})
+
+
+@needs_release
+@pytest.mark.parametrize("fast_path", ["auto", "off"])
+def test_an_upgrade_from_the_release_crosses_no_vlan_and_loses_nothing(vlans, fast_path):
+    uplink, listener = vlans.trunk("uplink", 10, 300), vlans.access("listener", 300)
+    vlans.access("idle", 300)
+    other = vlans.access("other", 10)
+    agent = vlans.switch.agent({"datapath": {"fast-path": fast_path, "agent-down": "hold"}})
+    with released(agent):
+        agent.start().await_filtering(vlan=300).await_filtering(vlan=10)
+        listener.join(GROUP)
+        other.join(GROUP)
+        vlans.expect(uplink, 300, GROUP, {listener: UNTAGGED}, tag(300))
+    with uplink.stream(GROUP, vlan=list(tag(300)), unreachable=[other], interval=0.02) as stream:
+        agent.stop(signal.SIGUSR2)
+        assert agent.start().status()["adopted"]
+        stream.advance()
+    stream.assert_reached([listener])

@@ -27,11 +27,12 @@ from .family import FAMILIES, IPV4, IPV6, family_of
 from .host import Host
 from .lab import Lab, Switch
 from .namespace import Namespace
+from .site import Site
 from .stream import together
 from .waiting import Repeater, wait_equal, wait_for
 
 __all__ = [
     "Agent", "BINARY", "BRIEF_MEMBERSHIP", "BRIEF_TIMERS", "FAMILIES", "Host", "IPV4", "IPV6",
-    "Lab", "Namespace", "ONE_QUERY", "Repeater", "Switch", "family_of", "features", "messages",
-    "together", "wait_equal", "wait_for",
+    "Lab", "Namespace", "ONE_QUERY", "Repeater", "Site", "Switch", "family_of", "features",
+    "messages", "together", "wait_equal", "wait_for",
 ]

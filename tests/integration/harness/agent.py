@@ -2,6 +2,7 @@
 """One mcsnoop agent, with a run directory and a bpffs that outlive its processes."""
 
 import contextlib
+import copy
 import http.client
 import json
 import os
@@ -43,20 +44,31 @@ def _matching(rows, fields):
 
 
 class Agent:
-    """A `policy` is a dict, which is merged over QUICK_POLICY, or the whole file as text."""
+    """A `policy` is a dict, which is merged over QUICK_POLICY, or the whole file as text.
+    `names` are what `run` is given in place of `interface`, which may then be None."""
 
-    def __init__(self, lab, namespace, interface, policy=None):
+    def __init__(self, lab, namespace, interface, policy=None, names=None):
         self.namespace, self.interface = namespace, interface
+        self.names = names
         self.directory = lab.directory / f"agent{len(lab.agents)}"
         self.run_dir, self.policy_path = self.directory / "run", self.directory / "policy.yaml"
         (self.directory / "bpf").mkdir(parents=True)
         self.pin_dir = lab.enter(bpffs(self.directory / "bpf")) / "mcsnoop"
-        self.pins = self.pin_dir / interface
         self.process = None
         self._log_path = self.directory / "log"
         self._log_path.touch()
         self.write_policy(policy)
         lab.agents.append(lab.own(self))
+
+    @property
+    def pins(self):
+        return self.pin_dir / self.interface
+
+    def on(self, interface):
+        """The same agent, asked about one of its bridges. It is for questions, not for stopping."""
+        other = copy.copy(self)
+        other.interface = str(interface)
+        return other
 
     def write_policy(self, policy):
         if not isinstance(policy, str):
@@ -65,7 +77,8 @@ class Agent:
         self.policy_path.write_text(policy)
 
     def command(self, *arguments):
-        return [BINARY, "run", self.interface, "-c", self.policy_path, "--run-dir", self.run_dir,
+        names = [self.interface] if self.names is None else self.names
+        return [BINARY, "run", *names, "-c", self.policy_path, "--run-dir", self.run_dir,
                 "--pin-dir", self.pin_dir, *arguments]
 
     def spawn(self, *arguments, prefix=()):
@@ -83,7 +96,7 @@ class Agent:
 
     def await_outcome(self):
         """After `spawn`: True once it is attached, or False once it has failed with an error."""
-        status = self.client("show", "status")
+        status = self.client("show", "status" if self.interface else "bridges")
         wait_for(lambda: self.process.poll() is not None
                  or self.namespace.run(status, check=False).returncode == 0,
                  "the agent to attach", 3 * TIMEOUT)
@@ -127,7 +140,8 @@ class Agent:
 
     def client(self, *arguments):
         """The command line of a client."""
-        return [BINARY, *map(str, arguments), "-i", self.interface, "--run-dir", str(self.run_dir)]
+        choice = ["-i", self.interface] if self.interface else []
+        return [BINARY, *map(str, arguments), *choice, "--run-dir", str(self.run_dir)]
 
     def cli(self, *arguments, check=True):
         self.assert_alive()
@@ -140,9 +154,9 @@ class Agent:
         self.write_policy(policy)
         return self.cli("reload", check=check)
 
-    def detach(self, check=True):
+    def detach(self, check=True, options=()):
         return self.namespace.run([BINARY, "detach", self.interface, "--run-dir", self.run_dir,
-                                   "--pin-dir", self.pin_dir], check)
+                                   "--pin-dir", self.pin_dir, *options], check)
 
     def metrics(self, address="127.0.0.1"):
         """The page at port 9776 in the agent's namespace."""
@@ -197,6 +211,9 @@ class Agent:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return status.split(f"\n{field}:")[1].split()[0]
 
+    def descriptor_count(self):
+        return len(os.listdir(f"/proc/{self.process.pid}/fd"))
+
     def filtering(self, family, vlan=0):
         return bool(_matching(self.status()["domains"],
                               {"family": family.name, "vlan": vlan, "filtering": True}))
@@ -215,6 +232,12 @@ class Agent:
         wait_for(lambda: self.status()["fast_path"]["active"] == active,
                  f"the fast path to be {'on' if active else 'off'}")
         return self.status()["fast_path"]["reason"]
+
+    def await_mdb(self, family, active=True):
+        """Awaits that the bridge copies by its MDB, or does not. Returns why it does not."""
+        wait_for(lambda: self.status()["mdb"][family.name]["active"] == active,
+                 f"the {family} MDB to be {'in' if active else 'out of'} use")
+        return self.status()["mdb"][family.name]["reason"]
 
     def bpftool(self, *arguments):
         return self.namespace.run([BPFTOOL, *arguments]).stdout

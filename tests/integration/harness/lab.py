@@ -49,9 +49,9 @@ class Lab:
     def namespace(self):
         return self.own(Namespace())
 
-    def switch(self, options="", name="br0"):
+    def switch(self, options="", name="br0", namespace=None):
         """`options` follow `ip link add type bridge`."""
-        return Switch(self, name, options)
+        return Switch(self, name, options, namespace or self.namespace())
 
     def veth(self, namespace, name, peer_namespace, peer_name, mtu=1500):
         # The kernel delays the carrier of a veth by up to a second if both ends have one index.
@@ -89,15 +89,18 @@ class Lab:
 
 
 class Switch:
-    """A bridge in a namespace of its own. Its devices send nothing unless `local` is called."""
+    """A bridge, by default alone in a namespace. Its devices send nothing before `local`."""
 
-    def __init__(self, lab, name, options):
-        self.lab, self.name, self.namespace = lab, name, lab.namespace()
+    def __init__(self, lab, name, options, namespace):
+        self.lab, self.name, self.namespace = lab, name, namespace
         self.namespace.sysctl({"ipv6/conf/default/disable_ipv6": 1})
         self.ip = self.namespace.ip
         self.mac = b"\x02\0\0\x01" + lab.next_number().to_bytes(2, "big")
         self.ip(f"link add name {name} address {self.mac.hex(':')} type bridge {options}",
                 f"link set dev {name} up", "link set dev lo up")
+
+    def __repr__(self):
+        return self.name
 
     def add_port(self, port):
         self.ip(f"link set dev {port} master {self.name} up")
@@ -166,6 +169,17 @@ class Switch:
         for family in FAMILIES:
             host.querier(family, **options)
         return host
+
+    def firewall(self):
+        """A forward chain that drops nothing. It counts the test streams' copies. At priority 0,
+        br_netfilter would make the untagged ones skip it."""
+        self.namespace.run("nft -f -", stdin="""table bridge watch {
+            chain forward { type filter hook forward priority -200; @th,16,16 5004 counter; }
+        }""")
+
+    def firewall_copies(self):
+        listing = self.namespace.json("nft --json list chain bridge watch forward")
+        return listing["nftables"][-1]["rule"]["expr"][-1]["counter"]["packets"]
 
     def mdb(self):
         """The kernel's own table."""

@@ -88,11 +88,12 @@ class Namespace:
             _call("setns", self._descriptor, CLONE_NEWNET)
             yield
 
-    def run(self, command, check=True, stdin=None, timeout=60):
+    def run(self, command, check=True, stdin=None, timeout=60, **options):
         """Takes a string or a list, and uses no shell."""
         with self.entered():
             result = subprocess.run(words(command), input=stdin, capture_output=True, text=True,
-                                    errors="backslashreplace", timeout=timeout * PATIENCE)
+                                    errors="backslashreplace", timeout=timeout * PATIENCE,
+                                    **options)
         assert not check or result.returncode == 0, f"{command}: {result.stderr}"
         return result
 

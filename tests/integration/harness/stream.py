@@ -30,7 +30,7 @@ def parse(data):
 
 
 @contextlib.contextmanager
-def _on_cpu(cpu):
+def on_cpu(cpu):
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {cpu})
     try:
@@ -72,7 +72,7 @@ class Stream:
         return (MAGIC + struct.pack("!II", self.identifier, number)).ljust(self._size, b"\0")
 
     def send(self, count=1):
-        with _on_cpu(self._cpu):
+        with on_cpu(self._cpu):
             for _ in range(count):
                 self.sender.send(self._build(self.payload(self.sent)), self._vlan, self._mac)
                 self.sent += 1
@@ -85,7 +85,7 @@ class Stream:
         waiting = [host for host in self._others() if host not in self._unreachable]
 
         def marked():
-            with _on_cpu(self._cpu):
+            with on_cpu(self._cpu):
                 self.sender.send_frame(marker)
             waiting[:] = [host for host in waiting if MARKER not in host.numbers(self)]
             return not waiting
