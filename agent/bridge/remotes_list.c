@@ -25,8 +25,8 @@ static void set_core_port(struct remotes *remotes, unsigned number)
         bridge_port_config(bridge, links_port(bridge->links, remotes->port));
 
     config.isolated = false;
-    config.forgets_unanswered = number < REMOTE_FIRST && number != REMOTE_SILENT;
     if (number < REMOTE_FIRST) {
+        config.unanswered = number == REMOTE_SILENT ? UNANSWERED_BORROWED : UNANSWERED_FORGOTTEN;
         config.policy.leave = LEAVE_QUERY;
         /* They stand for many remotes, whose joins the bridge's core has admitted. */
         config.policy.max_groups = config.policy.max_sources = POLICY_UNLIMITED;
@@ -140,7 +140,7 @@ static int start_core(struct remotes *remotes)
     remotes->core = core_new(bridge->policy, &remotes_core_callbacks, remotes, seed);
     if (!remotes->core)
         return -ENOMEM;
-    core_follow(remotes->core, bridge->core);
+    core_follow(remotes->core, bridge->core, remotes->port);
     remotes_set_core_ports(remotes);
     transmitter_skip_mdb(bridge->transmitter, remotes->port, true);
     return core_keep_vlan(remotes->core, clock_now(), remotes->vlan, true);

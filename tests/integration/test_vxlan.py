@@ -198,6 +198,30 @@ def test_silent_listeners_outlast_a_reload_and_a_restart(lab):
     a.check(groups[1], all_of(b, c))
 
 
+@pytest.mark.parametrize("leave", ["query", "immediate"])
+def test_a_silent_listener_outlasts_a_leave_at_another_remote(lab, leave):
+    a, b, c = cluster(lab, "abc")
+    a.start(STAND_IN, leave=leave)
+    a.await_pruning(2)
+    for family in FAMILIES:
+        group, witness, source = family.group(1), family.group(2), family.source(1)
+        c.guest.report((messages.ALLOW, group, [source]))  # and answers no query
+        memberships = [b.guest.join(group), b.guest.join(witness)]
+        a.expect(witness, all_of(b))
+        a.expect(group, all_of(b, c), source)
+        with a.stream(group, source) as stream:
+            for membership in memberships:
+                membership.leave()
+            wait_equal(lambda: a.agent.groups(group=witness), [])
+            a.expect(group, [], family.source(2))
+        stream.assert_complete(c.guest)
+        a.check(group, all_of(c), source)
+
+        c.guest.report((messages.BLOCK, group, [source]))
+        wait_equal(lambda: a.agent.groups(group=group), [])
+        a.check(group, [], source)
+
+
 def test_each_remote_of_an_ipv6_underlay_has_its_own_limits_and_leaves(lab):
     a, b, c, d = cluster(lab, underlay=IPV6)
     agent = a.start(**{"max-groups": 2, "max-sources": 2, "leave": "immediate"})

@@ -4,6 +4,7 @@
 
 #include "base/sparse.h"
 #include "protocol/router/tracking.h"
+#include "protocol/snoop/follower.h"
 #include "protocol/snoop/leave.h"
 #include "protocol/snoop/probe.h"
 #include "protocol/snoop/proxy_reporting.h"
@@ -36,6 +37,8 @@ void core_free(struct core *core)
 {
     if (!core)
         return;
+    if (core->leader)
+        core->leader->ports[core->leader_port].follower = NULL;
     for (struct port *port = core->ports; port < core->ports + PORT_COUNT; port++) {
         while (!LIST_EMPTY(&port->memberships.list))
             membership_destroy(&core->table, &port->memberships,
@@ -72,16 +75,6 @@ void core_set_policy(struct core *core, msec_t now, const struct policy *policy)
         core_emit(core, &(struct core_event){.kind = EVENT_DISCARD,
                                              .port = PORT_LOCAL,
                                              .reason = DISCARD_NO_MEMORY});
-}
-
-void core_follow(struct core *core, const struct core *leader)
-{
-    core->leader = leader;
-}
-
-void core_charge(struct core *core, const struct core *follower, unsigned port)
-{
-    core->charged = (typeof(core->charged)){follower, port, 0};
 }
 
 void core_set_mac(struct core *core, const uint8_t mac[MAC_SIZE])
@@ -140,6 +133,7 @@ static void run_membership(struct core *core, struct membership *membership, mse
 
     /* If the querier is gone, flooding must begin before anything expires. */
     domain_catch_up(domain, now);
+    follower_renew_unanswered(domain, membership, now);
 
     struct membership_change change = membership_begin(domain, membership, now);
 

@@ -18,6 +18,7 @@
  *   router_ports.c        where routers are
  *   relay.c               reports for routers that the bridge does not bring them to
  *   proxy_reporting.c     what the host side is asked to report
+ *   follower.c            a second core, for the ports behind one port
  *   listeners.c           noticing that a listener has moved
  *   demand.c              who wants a stream
  *   inspect.c, describe.c read-only views, and events in words
@@ -125,6 +126,13 @@ struct core_callbacks {
     enum flood_cause (*flood_cause)(void *context, const struct domain_state *domain);
 };
 
+/* What a stand-in does with a port's memberships that have never answered a query. */
+enum unanswered {
+    UNANSWERED_KEPT,
+    UNANSWERED_BORROWED,  /* they are copies of the leader's, and last only as long as those */
+    UNANSWERED_FORGOTTEN, /* their hosts may be answering on another port */
+};
+
 struct core_port_config {
     struct port_policy policy;
     /* Static members beside the policy's. A list that changes must have another address. */
@@ -135,7 +143,7 @@ struct core_port_config {
     bool forwarding;       /* one that stops for long loses what was learned on it */
     bool wants_everything; /* a router port by the system's word, such as a local routing daemon */
     bool isolated; /* the bridge passes nothing between two isolated ports, queries included */
-    bool forgets_unanswered; /* its hosts may be answering on another port */
+    enum unanswered unanswered;
 };
 
 /* `policy` must outlive its use: until core_free, or until it and every port's policy are
@@ -146,8 +154,9 @@ void core_free(struct core *core);
 /* Keeps all memberships. Follow it with core_set_port for every port, then free the old one. */
 void core_set_policy(struct core *core, msec_t now, const struct policy *policy);
 /* For the ports behind one of `leader`'s. This core then holds no election and sends no periodic
- * query: its querier is the leader's. Call it first, and core_review_flooding after each change. */
-void core_follow(struct core *core, const struct core *leader);
+ * query: its querier is the leader's. Call it first, and core_review_flooding after each change.
+ * Free it before the leader. */
+void core_follow(struct core *core, struct core *leader, unsigned port);
 /* For the next report, max-groups and max-sources go by what a port of `follower` holds, and not
  * by the port that it comes in on. Call it with NULL afterwards. */
 void core_charge(struct core *core, const struct core *follower, unsigned port);

@@ -4,6 +4,7 @@
 #include <sys/param.h>
 
 #include "protocol/router/specific_query.h"
+#include "protocol/snoop/follower.h"
 #include "protocol/snoop/probe.h"
 #include "protocol/snoop/proxy_reporting.h"
 #include "protocol/snoop/relay.h"
@@ -120,10 +121,14 @@ void leave_start(const struct membership_change *change, const struct record *re
     const struct domain *domain = change->domain;
     const struct membership *membership = change->membership;
     struct asker asker = asker_for(change);
+    enum leave_mode mode = domain->core->ports[membership->port].config.policy.leave;
 
-    specific_query_start(
-        &asker, record, transition, domain->core->ports[membership->port].config.policy.leave,
-        is_ours_to_ask(domain, membership) && !would_miss_v1_host(domain, membership));
+    /* A host that never answers is not tracked for long. */
+    if (mode != LEAVE_QUERY && follower_has_unanswered(domain, membership))
+        mode = LEAVE_QUERY;
+    specific_query_start(&asker, record, transition, mode,
+                         is_ours_to_ask(domain, membership) &&
+                             !would_miss_v1_host(domain, membership));
 }
 
 void leave_continue(const struct membership_change *change)

@@ -190,7 +190,7 @@ static bool keeps_unanswered(const struct domain *domain, const struct membershi
 
     return domain->policy->querier.mode == QUERIER_AUTO &&
            domain->state.querier.role != ROLE_OTHER &&
-           !domain->core->ports[membership->port].config.forgets_unanswered &&
+           domain->core->ports[membership->port].config.unanswered != UNANSWERED_FORGOTTEN &&
            (!leader ||
             core_find_group(leader, domain->state.vlan, &membership->group->node.address));
 }
@@ -219,12 +219,31 @@ bool probe_has_unanswered(const struct domain *domain, const struct membership *
     return keeps_unanswered(domain, membership) && is_unanswered(membership);
 }
 
+struct filter probe_unanswered_filter(const struct membership *membership, struct addr *room)
+{
+    bool excludes = group_is_unanswered(membership);
+    struct filter filter = {excludes ? FILTER_EXCLUDE : FILTER_INCLUDE, 0, room};
+
+    for (size_t i = 0; i < membership->source_count; i++) {
+        const struct source *source = &membership->sources[i];
+
+        if (excludes ? !source->timer || source->lowered : source_is_unanswered(source))
+            room[filter.count++] = source->address;
+    }
+    return filter;
+}
+
+bool probe_is_running_out(const struct membership *membership, msec_t now)
+{
+    return earliest_timer(membership) <= now;
+}
+
 void probe_keep_unanswered(const struct membership_change *change)
 {
     struct membership *membership = change->membership;
     msec_t renewed = change->now + change->domain->timers.group_membership_interval;
 
-    if (earliest_timer(membership) > change->now || !is_unanswered(membership))
+    if (!probe_is_running_out(membership, change->now) || !is_unanswered(membership))
         return;
     if (decides_forwarding(change->domain, membership))
         change->domain->core->ports[membership->port].expiries.unanswered = (struct expiry){

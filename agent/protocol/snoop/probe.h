@@ -27,3 +27,7 @@ bool probe_is_answer(const struct arrival *arrival, const struct membership *mem
 void probe_note_refresh(struct membership *membership, msec_t refreshed, bool is_answer);
 /* Whether some listener of it is being kept without ever having answered. */
 bool probe_has_unanswered(const struct domain *domain, const struct membership *membership);
+/* What those listeners want. The sources go to `room`. */
+struct filter probe_unanswered_filter(const struct membership *membership, struct addr *room);
+/* Whether its group timer or a source's is due. */
+bool probe_is_running_out(const struct membership *membership, msec_t now);

@@ -3,6 +3,7 @@
 
 #include "protocol/router/tracking.h"
 #include "protocol/snoop/domain.h"
+#include "protocol/snoop/follower.h"
 #include "protocol/snoop/leave.h"
 #include "protocol/snoop/probe.h"
 #include "protocol/snoop/proxy_reporting.h"
@@ -290,12 +291,12 @@ static enum discard update_membership(const struct arrival *arrival,
 
     if (!admit_group(arrival, membership, record))
         return DISCARD_GROUP_LIMIT;
-    if (!membership) {
-        if (!record_asks_for_traffic(record))
-            return DISCARD_NONE;
-        if (free_entries(arrival) == 0)
-            return DISCARD_TABLE_FULL;
-    }
+    if (membership)
+        follower_renew_unanswered(domain, membership, arrival->now);
+    else if (!record_asks_for_traffic(record))
+        return DISCARD_NONE;
+    else if (free_entries(arrival) == 0)
+        return DISCARD_TABLE_FULL;
     membership =
         membership_prepare(domain, membership, arrival->port, &record->group, record->source_count);
     if (!membership)

@@ -17,6 +17,7 @@ struct port {
     struct join_list statics;
     struct port_memberships memberships;
     struct expiries expiries;
+    const struct core *follower; /* or NULL */
 };
 
 /* Mostly untouched: see base/sparse.h. */
@@ -24,7 +25,8 @@ struct core {
     const struct policy *policy;
     struct core_callbacks callbacks;
     void *context;
-    const struct core *leader; /* or NULL */
+    struct core *leader; /* or NULL */
+    unsigned leader_port;
     struct {
         const struct core *follower; /* or NULL */
         unsigned port;

@@ -30,6 +30,7 @@ int rig_teardown(void **state)
 {
     struct rig *rig = *state;
 
+    core_free(rig->follower);
     core_free(rig->core);
     policy_free(rig->policy);
     free(rig);
@@ -259,9 +260,10 @@ struct rig *rig_create(void **state, const char *policy)
     static const uint8_t mac[MAC_SIZE] = {2, [5] = RIG_OWN_HOST};
     struct rig *rig = *state;
 
+    core_free(rig->follower);
     core_free(rig->core);
     policy_free(rig->policy);
-    rig->core = NULL;
+    rig->core = rig->follower = NULL;
     rig->policy = expand_policy(rig, policy);
     rig->core = core_new(rig->policy, &callbacks, rig, 1);
     assert_non_null(rig->core);

@@ -37,6 +37,7 @@ struct rig {
     enum family family;
     struct policy *policy;
     struct core *core;
+    struct core *follower; /* or NULL; a test makes and runs it */
     msec_t now;
     unsigned vlan; /* of the messages that the helpers make */
     unsigned own_host;
