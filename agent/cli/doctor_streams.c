@@ -10,6 +10,7 @@ struct evidence {
     struct doctor *doctor;
     json_t *sources; /* by VLAN and group: a list of the sources that arrive */
     json_t *routers; /* by VLAN and family: true, or false once its lack has been told */
+    json_t *silent;  /* by VLAN and group: the watched ones that have been told of already */
     size_t starved;
 };
 
@@ -84,7 +85,8 @@ static void find_no_router(struct evidence *evidence, const json_t *membership)
 static void check_membership(void *context, const json_t *membership)
 {
     struct evidence *evidence = context;
-    const json_t *sources = json_object_get(evidence->sources, key_of(membership, "group").text);
+    struct evidence_key key = key_of(membership, "group");
+    const json_t *sources = json_object_get(evidence->sources, key.text);
 
     for (size_t i = 0; i < json_array_size(sources); i++)
         if (wants(membership, json_array_get(sources, i)))
@@ -93,7 +95,8 @@ static void check_membership(void *context, const json_t *membership)
         return;
     if (!sources)
         find_no_router(evidence, membership);
-    if (evidence->starved++ >= JOINS_NAMED)
+    if ((!sources && json_object_get(evidence->silent, key.text)) ||
+        evidence->starved++ >= JOINS_NAMED)
         return;
     if (sources)
         doctor_find(evidence->doctor, SEVERITY_PROBLEM, "wrong_source",
@@ -109,20 +112,27 @@ static void check_membership(void *context, const json_t *membership)
                     number_of(membership, "vlan"));
 }
 
-static void check_watched(void *doctor, const json_t *stream)
+static void check_watched(void *context, const json_t *stream)
 {
-    if (*text_of(stream, "diagnosis"))
-        doctor_find(doctor, SEVERITY_PROBLEM, "stream_health",
-                    "'mcsnoop show streams' has the counts.", "%s.", text_of(stream, "diagnosis"));
+    struct evidence *evidence = context;
+
+    if (!*text_of(stream, "diagnosis"))
+        return;
+    doctor_find(evidence->doctor, SEVERITY_PROBLEM, "stream_health",
+                "'mcsnoop show streams' has the counts.", "%s.", text_of(stream, "diagnosis"));
+    if (!has_text(stream, "state", "flowing"))
+        evidence->doctor->out_of_memory |=
+            json_object_set_new(evidence->silent, key_of(stream, "group").text, json_true()) < 0;
 }
 
 int doctor_check_streams(struct doctor *doctor, struct failure *failure)
 {
     json_auto_t *sources = json_object();
     json_auto_t *routers = json_object();
-    struct evidence evidence = {doctor, sources, routers, 0};
+    json_auto_t *silent = json_object();
+    struct evidence evidence = {doctor, sources, routers, silent, 0};
 
-    if (doctor_ask(doctor, REQUEST_STREAMS, check_watched, doctor, failure) < 0 ||
+    if (doctor_ask(doctor, REQUEST_STREAMS, check_watched, &evidence, failure) < 0 ||
         doctor_ask(doctor, REQUEST_ROUTERS, note_router, &evidence, failure) < 0 ||
         doctor_ask(doctor, REQUEST_FLOWS, note_flow, &evidence, failure) < 0 ||
         doctor_ask(doctor, REQUEST_GROUPS, check_membership, &evidence, failure) < 0)

@@ -123,3 +123,13 @@ def test_a_watched_stream_that_stops_is_a_problem(switch):
     sender.expect(IPV4.group(1), [listener])
     text = await_problems(agent, "stream_health")["stream_health"]["text"]
     assert IPV4.group(1) in text and "upstream" in text
+
+
+def test_an_absent_stream_is_one_problem(switch):
+    listener = switch.host("listener")
+    agent = switch.run({"watch": [{"group": IPV4.group(1), "silence": "200ms"}]})
+    listener.join(IPV4.group(1))
+    await_problems(agent, "no_router", "stream_health")
+    listener.join(IPV4.group(2))
+    assert IPV4.group(2) in await_problems(agent, "no_router", "no_stream",
+                                           "stream_health")["no_stream"]["text"]
