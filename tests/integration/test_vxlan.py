@@ -1,31 +1,19 @@
 # SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 """`remotes: prune` among four hypervisors, judged by what crosses the underlay."""
 
-import platform
 import signal
 import time
 
 import pytest
 
 from harness import FAMILIES, IPV4, IPV6, ONE_QUERY, messages, wait_equal, wait_for
-from harness.cluster import cluster
+from harness.cluster import NEEDS_VXLAN_MDB, all_of, cluster, wires
 
-HAS_MDB = tuple(map(int, platform.release().split(".")[:2])) >= (6, 4)
-pytestmark = [pytest.mark.needs("vxlan"),
-              pytest.mark.skipif(not HAS_MDB, reason="VXLAN has an MDB only from Linux 6.4 on")]
+pytestmark = NEEDS_VXLAN_MDB
 
 GROUP = IPV4.group(1)
 STAND_IN = {"querier": {"mode": "auto"}, "timers": {"query-interval": "1s", "robustness": 4}}
 NO_QUERIER = {"querier": {"mode": "off"}}
-
-
-def wires(*nodes):
-    return [node.wire for node in nodes]
-
-
-def all_of(*nodes):
-    """The stream crosses the underlay to these nodes, and reaches their guests."""
-    return [*wires(*nodes), *(node.guest for node in nodes)]
 
 
 def test_stand_ins_send_each_source_only_where_it_is_wanted(lab):

@@ -5,13 +5,21 @@ A node's `wire` is a host on its underlay interface, so a stream's counts show w
 went, also those that the node then dropped.
 """
 
+import platform
 import socket
 import struct
+
+import pytest
 
 from .family import IPV4
 from .frr import Frr
 from .host import Host
 from .waiting import wait_equal
+
+HAS_MDB = tuple(map(int, platform.release().split(".")[:2])) >= (6, 4)
+NEEDS_VXLAN_MDB = [
+    pytest.mark.needs("vxlan"),
+    pytest.mark.skipif(not HAS_MDB, reason="VXLAN has an MDB only from Linux 6.4 on")]
 
 EVPN = """
 router bgp 64512
@@ -102,6 +110,15 @@ class Node:
 
     def stream(self, group, source=None):
         return self.guest.stream(group, source, unreachable=[self.wire])
+
+
+def wires(*nodes):
+    return [node.wire for node in nodes]
+
+
+def all_of(*nodes):
+    """The stream crosses the underlay to these nodes, and reaches their guests."""
+    return [*wires(*nodes), *(node.guest for node in nodes)]
 
 
 def cluster(lab, names="abcd", learning=True, evpn=False, underlay=IPV4):
