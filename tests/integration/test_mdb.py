@@ -12,6 +12,7 @@ from harness.messages import TO_EX, TO_IN
 pytestmark = pytest.mark.needs("nftables bridge")
 
 GROUP, OTHER = IPV4.group(1), IPV4.group(2)
+LEASE = 10
 
 
 def permanent(switch):
@@ -57,6 +58,14 @@ def test_the_firewall_sees_each_wanted_copy_once(network):
     network.membership.leave()
     wait_equal(lambda: permanent(network.switch), set())
     network.check_exactly(GROUP, [])
+
+
+def test_the_lease_is_renewed_before_it_runs_out(network):
+    before = network.switch.firewall_copies()
+    with network.sender.stream(GROUP, interval=0.05) as stream:
+        stream.run_for(LEASE + 2)
+    stream.assert_reached([network.member])
+    assert network.switch.firewall_copies() - before == stream.sent
 
 
 def test_an_unwanted_stream_reaches_a_chain_that_could_see_it(network):

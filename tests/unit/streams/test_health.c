@@ -274,6 +274,34 @@ static void test_ts_errors_in_faultless_rtp_are_upstreams(void **state)
     assert_true(first_report().lost_upstream);
 }
 
+static void test_an_excluded_source_does_not_satisfy_a_join(void **state)
+{
+    start(state, WATCH_POLICY);
+    report(RECORD_TO_EX, "a");
+    run(SECONDS(2), "a");
+    expect_events("flowing absent");
+}
+
+/* Returns the drops of the listener's port, after its device has counted `total`. */
+static uint64_t sample_drops(uint64_t total)
+{
+    uint64_t totals[PORT_COUNT] = {[1] = total};
+
+    health_set_drops(bench.health, totals, bench.rig->now);
+    return health_of_port(bench.health, 1, bench.rig->now).drops;
+}
+
+static void test_drops_count_from_the_join_and_across_a_new_qdisc(void **state)
+{
+    start(state, WATCH_POLICY);
+    report(RECORD_TO_EX, "");
+    run(SECONDS(1), "a");
+    assert_int_equal(sample_drops(500), 0);
+    assert_int_equal(sample_drops(507), 7);
+    assert_int_equal(sample_drops(0), 7);
+    assert_int_equal(sample_drops(2), 9);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -290,6 +318,8 @@ int main(void)
         IPV4_ONLY(test_rtcp_is_no_stream),
         IPV4_ONLY(test_loss_is_recent_for_a_minute),
         IPV4_ONLY(test_ts_errors_in_faultless_rtp_are_upstreams),
+        BOTH_FAMILIES(test_an_excluded_source_does_not_satisfy_a_join),
+        IPV4_ONLY(test_drops_count_from_the_join_and_across_a_new_qdisc),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
