@@ -20,6 +20,12 @@ static inline bool filter_is_empty(const struct filter *filter)
     return filter->mode == FILTER_INCLUDE && filter->count == 0;
 }
 
+static inline bool filter_equal(const struct filter *a, const struct filter *b)
+{
+    return a->mode == b->mode && a->count == b->count &&
+           (a->count == 0 || memcmp(a->sources, b->sources, a->count * sizeof(*a->sources)) == 0);
+}
+
 static inline bool filter_wants(const struct filter *filter, const struct addr *source)
 {
     return addr_in_sorted(filter->sources, filter->count, source) ==

@@ -14,19 +14,13 @@ struct adoption {
     int error;
 };
 
-static bool filters_equal(const struct filter *a, const struct filter *b)
-{
-    return a->mode == b->mode && a->count == b->count &&
-           (a->count == 0 || memcmp(a->sources, b->sources, a->count * sizeof(*a->sources)) == 0);
-}
-
 static bool is_listed(const struct policy_join *list, size_t count, unsigned default_vlan,
                       const struct policy_join *wanted)
 {
     for (size_t i = 0; i < count; i++)
         if (wanted->vlan == (list[i].vlan == POLICY_DEFAULT_VLAN ? default_vlan : list[i].vlan) &&
             addr_equal(&list[i].group, &wanted->group) &&
-            filters_equal(&list[i].filter, &wanted->filter))
+            filter_equal(&list[i].filter, &wanted->filter))
             return true;
     return false;
 }

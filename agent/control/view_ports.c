@@ -4,12 +4,6 @@
 #include "control/answer.h"
 #include "output/rows.h"
 
-static void add_ports(struct port_set *set, const struct port_set *more)
-{
-    for (size_t i = 0; i < PORT_WORDS; i++)
-        set->words[i] |= more->words[i];
-}
-
 static void find_members(struct answer *answer)
 {
     for (unsigned vlan = 0; vlan < VLAN_COUNT; vlan++) {
@@ -20,7 +14,7 @@ static void find_members(struct answer *answer)
         if (!group || !request_has_vlan(&answer->request, vlan))
             continue;
         core_group_ports(group, &ports);
-        add_ports(&answer->at.members, &ports.members);
+        port_set_add_all(&answer->at.members, &ports.members);
     }
     answer->at.has_members = true;
 }
@@ -58,7 +52,7 @@ static void find_router_ports(struct answer *answer)
         for (enum family family = 0; family < FAMILY_COUNT; family++)
             if (request_has_vlan(&answer->request, vlan) &&
                 core_domain(answer->view.core, vlan, family, &domain))
-                add_ports(&answer->at.routers, &domain.routers);
+                port_set_add_all(&answer->at.routers, &domain.routers);
     domain.routers = answer->at.routers;
     answer->at.routers = bridge_router_ports(&answer->view, &domain);
 }

@@ -12,12 +12,6 @@
 
 static const struct filter nothing = {FILTER_INCLUDE, 0, NULL};
 
-static void schedule(struct domain *domain)
-{
-    timer_heap_lower(&domain->core->domain_timers, &domain->timer,
-                     host_next_deadline(domain->host));
-}
-
 static int request(const struct proxy_link *from, const struct proxy_link *to, msec_t now,
                    unsigned port, const struct addr *group, const struct filter *filter)
 {
@@ -28,7 +22,7 @@ static int request(const struct proxy_link *from, const struct proxy_link *to, m
         return -ENOMEM;
     error = host_listen(domain->host, now, FIRST_REQUESTER + from->number * PORT_COUNT + port,
                         group, filter);
-    schedule(domain);
+    proxy_schedule(domain);
     return error == -ENOENT ? 0 : error;
 }
 
@@ -76,7 +70,7 @@ void proxy_repeat(const struct proxy_link *upstream, msec_t now)
             continue;
         host_query(domain->host, now, &prompt);
         host_announce(domain->host, now);
-        schedule(domain);
+        proxy_schedule(domain);
     }
 }
 

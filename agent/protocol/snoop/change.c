@@ -36,12 +36,6 @@ struct membership_change membership_begin(struct domain *domain, struct membersh
     };
 }
 
-static bool same_filter(const struct filter *a, const struct filter *b)
-{
-    return a->mode == b->mode && a->count == b->count &&
-           (a->count == 0 || memcmp(a->sources, b->sources, a->count * sizeof(*a->sources)) == 0);
-}
-
 static void announce(const struct membership_change *change, const struct filter *after)
 {
     struct core *core = change->domain->core;
@@ -85,7 +79,7 @@ void membership_commit(const struct membership_change *change)
     struct membership *membership = change->membership;
     struct filter after =
         membership_filter(membership, core->table.scratch.after, core->table.scratch.learned);
-    bool changed = !same_filter(&change->before, &after);
+    bool changed = !filter_equal(&change->before, &after);
     size_t growth =
         membership_all_sources(membership) - change->entries_before; /* wraps to shrink */
 

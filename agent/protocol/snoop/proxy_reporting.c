@@ -43,7 +43,7 @@ int proxy_init(struct domain *domain)
     return domain->host ? 0 : -ENOMEM;
 }
 
-static void schedule(struct domain *domain)
+void proxy_schedule(struct domain *domain)
 {
     timer_heap_lower(&domain->core->domain_timers, &domain->timer,
                      host_next_deadline(domain->host));
@@ -102,14 +102,14 @@ void proxy_update(struct domain *domain, msec_t now, const struct port_set *rout
     if (routers_changed && !host_is_idle(domain->host) &&
         has_uninformed_router(domain, routers_before))
         host_announce(domain->host, now);
-    schedule(domain);
+    proxy_schedule(domain);
 }
 
 void proxy_hear_query(struct domain *domain, msec_t now, const struct message *query)
 {
     host_query(domain->host, now, query);
     follow_host_version(domain, now);
-    schedule(domain);
+    proxy_schedule(domain);
 }
 
 static int request(struct domain *domain, msec_t now, unsigned requester, const struct addr *group,
@@ -123,7 +123,7 @@ static int request(struct domain *domain, msec_t now, unsigned requester, const 
 
     int error = host_listen(domain->host, now, requester, group, filter ? filter : &nothing);
 
-    schedule(domain);
+    proxy_schedule(domain);
     return error;
 }
 

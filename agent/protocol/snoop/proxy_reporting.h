@@ -41,3 +41,5 @@ void proxy_request(struct domain *domain, struct membership *membership, msec_t 
 void proxy_rescan(struct core *core, msec_t now);
 /* Brings the requests for `joins` in line with the policy. 0 or -ENOMEM. */
 int proxy_apply_joins(struct core *core, msec_t now);
+/* Has the domain run in time for the host side's next deadline. */
+void proxy_schedule(struct domain *domain);
